@@ -1,0 +1,5 @@
+"""`python -m weakiv_cli`."""
+
+from weakiv_cli.cli.main import main
+
+main()

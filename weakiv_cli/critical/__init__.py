@@ -1,0 +1,1 @@
+"""Distributions, the exact solvers, and the stored curves of each criterion."""

@@ -1,0 +1,1 @@
+"""Nonlinear GMM under weak identification."""

@@ -1,0 +1,1 @@
+"""Estimators, and tests and confidence sets that are valid under weak instruments."""

@@ -1,0 +1,1 @@
+"""From blocks of rows to one small summary: weights, fixed effects, partialling and covariances."""

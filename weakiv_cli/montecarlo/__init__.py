@@ -1,0 +1,1 @@
+"""Draws of the weak-instrument limit distributions, the table builder and the papers' experiments."""

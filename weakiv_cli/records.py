@@ -1,0 +1,29 @@
+"""The base of every result object: attributes that mirror the JSON keys."""
+
+import math
+from dataclasses import fields
+from typing import Any
+
+INTERNAL = {"json": False}  # field metadata: for renderers, and no part of the JSON
+
+
+class Record:
+    """A frozen dataclass that converts itself to plain data."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--format json` prints it. Infinite numbers become None."""
+        shown = (field.name for field in fields(self) if field.metadata.get("json", True))  # type: ignore[arg-type]
+        return {name: plain(getattr(self, name)) for name in shown}
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types of strict JSON."""
+    if isinstance(value, Record):
+        return value.to_dict()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Result objects as text, JSON, CSV, Markdown, LaTeX, HTML and figures. No statistics."""

@@ -1,0 +1,1 @@
+"""Statistics of instrument strength, and the verdict."""
