@@ -62,15 +62,18 @@ class Family(NamedTuple):
         is_tsls = (self.estimator, K2) in (("liml", self.n), ("btsls", 2))
         return self._replace(estimator="tsls") if is_tsls else self
 
-    def nodes(self, K2: int) -> Array:
-        """Where the curve is tabulated. The nodes move with K2 as the curve does, which keeps it smooth in K2."""
+    def nodes(self, K2: int, long: bool = False) -> Array:
+        """Where the curve is tabulated. The nodes move with K2 as the curve does, which keeps it smooth in K2.
+
+        A long curve reaches 200 times as far, for tolerances that the usual one does not fall to.
+        """
         if self.estimator != "tsls":
             low, count = 0.01 / math.sqrt(K2), 60
         elif self.criterion == "size":
             low, count = 2e-4 * K2, 66
         else:
             low, count = 0.01, 52
-        return low * _STEP ** np.arange(count)
+        return low * _STEP ** np.arange(count + 24 * long)
 
 
 class Curve(NamedTuple):

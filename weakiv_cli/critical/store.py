@@ -63,8 +63,8 @@ def encode(entries: Mapping[tuple[Family, int], Entry], attributes: Mapping[str,
             group["K2"] = K2s
             group["replicates"] = [row.replicates for row in rows]
             group["curve"] = np.array([row.curve for row in rows])
-            group["tolerance"] = USUAL_TOLERANCES[family.criterion] if rows[0].cells else np.empty(0)
-            group["cells"] = np.array([row.cells for row in rows]).reshape(len(rows), len(rows[0].cells), 3)
+            group["tolerance"] = tolerances = USUAL_TOLERANCES[family.criterion]
+            group["cells"] = np.array([row.cells or np.full((len(tolerances), 3), np.nan) for row in rows])
     body = buffer.getvalue()[_USER_BLOCK:]
     return _digest(body) + body
 
@@ -114,7 +114,7 @@ class Tables:
         """Everything stored for exactly this K2."""
         if K2 not in self.K2s(family):
             return None
-        cells = tuple(Cell(*cell) for cell in self._row(family, K2, "cells").tolist())
+        cells = tuple(Cell(*cell) for cell in self._row(family, K2, "cells").tolist() if not math.isnan(cell[0]))
         return Entry(Curve(*self._row(family, K2, "curve")), cells, int(self._row(family, K2, "replicates")))
 
     def cell(self, family: Family, K2: int, tolerance: float, alpha: float) -> Cell | None:
@@ -122,7 +122,8 @@ class Tables:
         cells, tolerances = self._row(family, K2, "cells"), self._array(family, "tolerance")
         if cells is None or tolerances is None or alpha != USUAL_LEVEL or tolerance not in tolerances:
             return None
-        return Cell(*cells[tolerances.tolist().index(tolerance)].tolist())
+        cell = Cell(*cells[tolerances.tolist().index(tolerance)].tolist())
+        return None if math.isnan(cell.boundary) else cell
 
     def curve(self, family: Family, K2: int) -> Curve | None:
         """The stored curve, or one interpolated in log K2 between close neighbours. Never an extrapolation."""

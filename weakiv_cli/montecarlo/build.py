@@ -19,7 +19,7 @@ from weakiv_cli import __version__
 from weakiv_cli.critical import exact
 from weakiv_cli.critical.cells import exact_cell, simulated_cell
 from weakiv_cli.critical.curve import Curve, Family
-from weakiv_cli.critical.store import Entry, Tables, encode
+from weakiv_cli.critical.store import Cell, Entry, Tables, encode
 from weakiv_cli.errors import DataError, Unavailable, UsageError
 from weakiv_cli.files import atomic_write
 from weakiv_cli.montecarlo.criteria import Simulation
@@ -78,27 +78,37 @@ def target(family: Family) -> float:
 
 def relative_error(entry: Entry) -> float:
     """The largest standard error among the usual cells, as a share of the critical value."""
-    return max(cell.std_error / cell.critical_value for cell in entry.cells)
+    return max((cell.std_error / cell.critical_value for cell in entry.cells), default=0.0)
 
 
-def simulate(job: Job, settings: Settings) -> Entries:
+def simulate(
+    job: Job,
+    settings: Settings,
+    doublings: int = _MOST_DOUBLINGS,
+    long: bool = False,
+    report: Callable[[float], None] = lambda _: None,
+) -> Entries:
     """Simulate a job's curves, doubling the replicates of any whose usual cells miss the target."""
-    simulation = Simulation(job.families, job.K2, settings.draws, settings.seed)
+    simulation = Simulation(job.families, job.K2, settings.draws, settings.seed, long)
     entries: Entries = {}
     noisy = list(job.families)
-    for doubling in range(_MOST_DOUBLINGS + 1):
-        simulation.extend(noisy, settings.replicates * 2**doubling)
+    for doubling in range(doublings + 1):
+        simulation.extend(noisy, settings.replicates * 2**doubling, report)
         for family in noisy:
             curve = simulation.curve(family)
-            try:
-                cells = [simulated_cell(curve, job.K2, t, USUAL_LEVEL) for t in USUAL_TOLERANCES[family.criterion]]
-            except Unavailable:
-                raise UsageError(f"The draws are too few to locate {family.label}. Raise --draws.") from None
-            entries[family, job.K2] = Entry(curve, tuple(cells), simulation.replicates(family))
+            entries[family, job.K2] = Entry(curve, _usual_cells(family, job.K2, curve), simulation.replicates(family))
         noisy = [family for family in noisy if relative_error(entries[family, job.K2]) > target(family)]
         if not noisy:
             break
     return entries
+
+
+def _usual_cells(family: Family, K2: int, curve: Curve) -> tuple[Cell, ...]:
+    """None are stored at an unusual Wald level, or where the curve does not reach them all."""
+    with suppress(Unavailable):
+        if family.wald_level == USUAL_LEVEL:
+            return tuple(simulated_cell(curve, K2, t, USUAL_LEVEL) for t in USUAL_TOLERANCES[family.criterion])
+    return ()
 
 
 def solve(family: Family, K2: int) -> Entry:

@@ -19,9 +19,9 @@ class Simulation:
     A replicate depends only on the seed, n, K2 and its own number, never on what else is simulated or where.
     """
 
-    def __init__(self, families: Sequence[Family], K2: int, draws: int, seed: int, nodes: Array | None = None) -> None:
+    def __init__(self, families: Sequence[Family], K2: int, draws: int, seed: int, long: bool = False) -> None:
         self._K2, self._draws, self._seed, self._n = K2, draws, seed, families[0].n
-        self._nodes = families[0].nodes(K2) if nodes is None else nodes
+        self._nodes = families[0].nodes(K2, long)
         self._tsls = families[0].estimator == "tsls"  # its worst case is r = 1, where e plays no part
         self._correlations = _CORRELATIONS[-1:] if self._tsls else _CORRELATIONS
         self._replicates: dict[Family, list[Array]] = {family: [] for family in families}
@@ -29,7 +29,7 @@ class Simulation:
     def replicates(self, family: Family) -> int:
         return len(self._replicates[family])
 
-    def extend(self, families: Sequence[Family], total: int, report: Callable[[float], None] = lambda _: None) -> None:
+    def extend(self, families: Sequence[Family], total: int, report: Callable[[float], None]) -> None:
         """Bring these families, which have equally many replicates so far, up to `total`."""
         for number in range(self.replicates(families[0]), total):
             draws = draw(self._K2, self._n, self._draws, (self._seed, self._n, self._K2, number), not self._tsls)
@@ -39,7 +39,7 @@ class Simulation:
                 stage = FirstStage(draws, l)
                 for j, r in enumerate(self._correlations):
                     values[:, i, j] = _criteria(families, Limit(stage, r), controls)
-                report(number + (i + 1) / len(self._nodes))
+                report((number + (i + 1) / len(self._nodes)) / total)
             for family, replicate in zip(families, values):
                 self._replicates[family].append(replicate)
 
