@@ -1,0 +1,102 @@
+"""Arithmetic on columns. An expression is parsed and then walked against an allowed list, never executed."""
+
+import ast
+import keyword
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from weakiv_cli.errors import UsageError, shorten, suggestion
+
+_MAX_LENGTH = 5000
+_TOKEN = re.compile(
+    r"""(?P<text>"[^"]*"|'[^']*')|`(?P<quoted>[^`]+)`|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"""
+    r"""|(?P<name>[^\W\d][\w.]*)|(?P<symbol>\*\*|[=!~<>]=|&&|\|\||\S)"""
+)
+OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.true_divide, ast.Pow: np.power,
+    ast.USub: np.negative, ast.UAdd: np.positive,
+}  # fmt: skip
+FUNCTIONS: dict[str, Callable[..., Any]] = {"exp": np.exp, "log": np.log, "ln": np.log, "sqrt": np.sqrt}
+
+
+class Expression:
+    """Arithmetic, powers (** or ^), exp, log and sqrt. Names with spaces go in backticks."""
+
+    functions: Mapping[str, Callable[..., Any]] = FUNCTIONS
+    symbols: Mapping[str, str] = {"^": "**"}  # spellings, and what Python calls them
+
+    def __init__(self, source: str, flag: str) -> None:
+        self.source, self._flag = source, flag
+        self.names: list[str] = []  # each becomes _0, _1... in the tree, so that any text can be a name
+        if len(source) > _MAX_LENGTH:
+            raise UsageError(f"{flag} is longer than the limit of {_MAX_LENGTH:,} characters. Shorten it.")
+        try:
+            self.tree = ast.parse(_TOKEN.sub(self._python, source).strip(), mode="eval").body
+            self._check(self.tree)
+        except (SyntaxError, RecursionError, MemoryError):
+            raise self.error("it is not a complete expression. Check its brackets and operators.") from None
+
+    def error(self, problem: str) -> UsageError:
+        return UsageError(f"{self._flag} {shorten(self.source, 80)!r}: {problem}")
+
+    def _python(self, token: re.Match[str]) -> str:
+        word, kind = token[0], token.lastgroup
+        if word in self.symbols:
+            return f" {self.symbols[word]} "
+        if kind == "text":
+            return repr(word[1:-1])
+        if kind == "number":
+            return f" {min(float(word), 1e308)!r} "
+        if kind == "symbol":
+            if word in "#\\;\0":
+                raise SyntaxError
+            return word
+        if kind == "name" and token.string[token.end() :].lstrip().startswith("("):
+            if word not in self.functions or keyword.iskeyword(word):
+                known = ", ".join(self.functions)
+                raise self.error(f"there is no function {word!r}.{suggestion(word, self.functions)} There are: {known}.")
+            return word
+        name = token["quoted"] or word
+        if name not in self.names:
+            self.names.append(name)
+        return f" _{self.names.index(name)} "
+
+    def name(self, node: ast.AST) -> str | None:
+        """The user's name that a node stands for, if it stands for one."""
+        return self.names[int(node.id[1:])] if isinstance(node, ast.Name) and node.id[0] == "_" else None
+
+    def _check(self, node: ast.expr) -> None:
+        for operand in self.operands(node):
+            self._check(operand)
+
+    def operands(self, node: ast.expr) -> list[ast.expr]:
+        """A node's operands, if the node is allowed."""
+        match node:
+            case ast.Constant(value=float()) | ast.Name():
+                return []
+            case ast.BinOp(left, op, right) if type(op) in OPERATORS:
+                return [left, right]
+            case ast.UnaryOp(op, operand) if type(op) in OPERATORS:
+                return [operand]
+            case ast.Call(ast.Name(function), [argument], []) if function in self.functions:
+                return [argument]
+        raise self.error(f"only numbers, names, + - * / ** and {', '.join(self.functions)} of one value are allowed.")
+
+    def evaluate(self, values: Mapping[str, Any]) -> Any:
+        """The value, with numpy's broadcasting. What is undefined becomes NaN or infinite, without a warning."""
+        with np.errstate(all="ignore"):
+            return self.value(self.tree, values)
+
+    def value(self, node: ast.expr, values: Mapping[str, Any]) -> Any:
+        if isinstance(node, ast.Constant):
+            return node.value
+        if (name := self.name(node)) is not None:
+            return values[name]
+        operands = [self.value(operand, values) for operand in self.operands(node)]
+        if isinstance(node, ast.BinOp | ast.UnaryOp):
+            return OPERATORS[type(node.op)](*operands)
+        assert isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
+        return self.functions[node.func.id](*operands)
