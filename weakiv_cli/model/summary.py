@@ -1,0 +1,191 @@
+"""The one small object of which nearly every statistic is a function."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from weakiv_cli.errors import Unavailable
+from weakiv_cli.model.scores import Dependence
+from weakiv_cli.numerics import Array, definite, smallest_share
+
+_CHUNK_CELLS = 2**22
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The covariance of the columns of a K2 by m matrix, as m by m blocks of K2 by K2.
+
+    If the blocks are 1 by 1, each stands for that multiple of the identity: the homoskedastic case.
+    """
+
+    blocks: Array
+    K2: int
+
+    @classmethod
+    def from_matrix(cls, matrix: Array, K2: int) -> Blocks:
+        m = len(matrix) // K2
+        return cls(np.ascontiguousarray(matrix.reshape(m, K2, m, K2).swapaxes(1, 2)), K2)
+
+    @property
+    def multiplicity(self) -> int:
+        """How many times each eigenvalue of a block counts."""
+        return self.K2 // self.blocks.shape[-1]
+
+    @property
+    def matrix(self) -> Array:
+        m, _, size, _ = self.blocks.shape
+        return self.blocks.swapaxes(1, 2).reshape(m * size, m * size)
+
+    @cached_property
+    def traces(self) -> Array:
+        return np.trace(self.blocks, axis1=2, axis2=3) * self.multiplicity
+
+    @property
+    def batch(self) -> int:
+        """How many combinations to handle at once."""
+        return max(_CHUNK_CELLS // self.blocks[0].size, 1)
+
+    def of(self, a: Array, b: Array | None = None) -> Array:
+        """The covariance of the columns combined by a with those combined by b. Both may have leading axes."""
+        return np.tensordot(a[..., :, None] * (a if b is None else b)[..., None, :], self.blocks, 2)
+
+    def transformed(self, left: Array, right: Array | None = None) -> Blocks:
+        """The blocks for new columns, which the rows of `left` (and `right`) combine from the old."""
+        return Blocks(self.of(left[:, None], (left if right is None else right)[None]), self.K2)
+
+
+def times(matrix: Array, vectors: Array) -> Array:
+    """A block, which may be 1 by 1, times columns."""
+    return matrix * vectors if matrix.shape[-1] == 1 else matrix @ vectors
+
+
+def solve(matrix: Array, vectors: Array) -> Array:
+    """The inverse of a block, which may be 1 by 1, times columns."""
+    return vectors / matrix if matrix.shape[-1] == 1 else np.linalg.solve(matrix, vectors)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The reduced form and first stage, with the controls partialled out and Z'Z = I.
+
+    Index 0 is the outcome and 1 to n are the regressors. Columns are standardised so that no statistic depends on
+    the data's units: the regressors are scaled, and the outcome is its scaled OLS residual. A coefficient b here is
+    `origin + unit * b` in the user's units.
+    """
+
+    coef: Array  # [p, P]
+    residual: Array  # [v_0 V]'[v_0 V]
+    origin: Array
+    unit: Array
+    dependence: Dependence
+    K1: int
+    K1_charged: int  # K1 without the effects that are nested in clusters
+    scores: tuple[Blocks, Blocks] | None  # S of the residuals and of [y, Y] themselves, each with Z
+    no_outcome: str | None = None  # why index 0 cannot be used
+    small: bool = True
+
+    @property
+    def K2(self) -> int:
+        return len(self.coef)
+
+    @property
+    def n(self) -> int:
+        return self.coef.shape[1] - 1
+
+    @property
+    def nobs(self) -> int:
+        return self.dependence.rows
+
+    @property
+    def homoskedastic(self) -> bool:
+        return self.dependence.kind == "homoskedastic"
+
+    @property
+    def P(self) -> Array:
+        return self.coef[:, 1:]
+
+    @property
+    def explained(self) -> Array:
+        return self.coef.T @ self.coef
+
+    @property
+    def omega(self) -> Array:
+        return self.residual / (self.nobs - self.K1 - self.K2)
+
+    def factor(self, slopes: int) -> float:
+        """The small-sample factor of a regression on the controls and `slopes` more columns."""
+        return self.dependence.small_sample(self.K1_charged + slopes) if self.small else 1.0
+
+    def df(self, slopes: int) -> float:
+        """That regression's degrees of freedom: infinite for normal and chi-square references."""
+        return self.dependence.degrees_of_freedom(self.K1_charged + slopes) if self.small else np.inf
+
+    def _scores(self) -> tuple[Blocks, Blocks]:
+        if self.scores is None:
+            raise Unavailable(self.dependence.problem)
+        return self.scores
+
+    @cached_property
+    def W(self) -> Blocks:
+        """The covariance of `coef`."""
+        return Blocks(self._scores()[0].blocks * self.factor(self.K2), self.K2)
+
+    @property
+    def S(self) -> Blocks:
+        """The score covariance with no first stage taken out: `S.of([1, -b])` is S(y - Y b, Z)."""
+        return self._scores()[1]
+
+    def need_outcome(self) -> None:
+        if self.no_outcome:
+            raise Unavailable(self.no_outcome)
+
+    def invertible(self, matrix: Array, dimension: int | None = None) -> Array:
+        """A covariance of `dimension` scores (by default K2), if it can be inverted."""
+        clusters = self.dependence.clusters
+        if clusters and min(clusters) <= (dimension or self.K2):
+            raise Unavailable(self.trouble(dimension))
+        return definite(matrix, self.trouble(dimension))
+
+    def semidefinite(self, blocks: Blocks) -> Blocks:
+        """A covariance that need not be inverted, if it is a covariance at all."""
+        if len(self.dependence.clusters) == 2 and smallest_share(blocks.matrix) < -1e-10:
+            raise Unavailable(self.trouble(0))
+        if not np.linalg.eigvalsh(blocks.traces)[0] > 1e-24 * np.abs(self.omega).max():
+            raise Unavailable(self.trouble())
+        definite(blocks.traces, self.trouble())
+        return blocks
+
+    def trouble(self, dimension: int | None = None) -> str:
+        """The likely reason why a covariance of `dimension` scores is not positive definite."""
+        clusters, dimension = self.dependence.clusters, self.K2 if dimension is None else dimension
+        if clusters and min(clusters) <= dimension:
+            return (
+                f"There are only {min(clusters)} clusters for {self.K2} instrument{'s' * (self.K2 > 1)}; this needs "
+                f"more than {dimension}. Use fewer instruments or finer clusters."
+            )
+        if len(clusters) == 2:
+            return "The two-way clustered covariance is not positive definite. Cluster one way, on the coarser column."
+        where = "cluster" if clusters else "row"
+        return f"The covariance is singular: an instrument may vary in one {where} only. Leave out or merge such instruments."
+
+    def troubles(self, reasons: Iterable[str]) -> list[str]:
+        """Those of the reasons that are about the covariance, and so deserve a warning."""
+        about = {self.trouble(dimension) for dimension in (0, self.K2 - self.n + 1, self.K2)}
+        return [reason for reason in reasons if reason in about][:1]
+
+    def natural(self, b: Array) -> Array:
+        """Coefficients in the user's units."""
+        return self.origin + self.unit * b
+
+    def standard(self, beta: Array) -> Array:
+        """Coefficients in the summary's units."""
+        return (beta - self.origin) / self.unit
+
+
+def contrast(b: Array) -> Array:
+    """The combination y - Y b. b may have leading axes."""
+    return np.concatenate([np.ones((*b.shape[:-1], 1)), -b], axis=-1)

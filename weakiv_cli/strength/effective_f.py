@@ -1,0 +1,80 @@
+"""The effective F of Montiel Olea and Pflueger (2013), for one endogenous regressor.
+
+F_eff = P'P / tr W_11. The null is that the Nagar bias exceeds a share (the tolerance) of its worst-case benchmark.
+Under it F_eff is approximately chi2(k, k x) / k, with x = B / tolerance and Patnaik's degrees of freedom k.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakiv_cli.critical.chisquare import tail, upper_quantile
+from weakiv_cli.errors import Reasons, Unavailable
+from weakiv_cli.model.summary import Summary
+from weakiv_cli.numerics import Array, matrix_power, peak
+from weakiv_cli.records import Record
+
+_ANGLES = 96
+
+
+@dataclass(frozen=True)
+class EffectiveFTest(Record):
+    """One critical value. "simplified" holds for both TSLS and LIML, and needs no outcome."""
+
+    estimator: str
+    tolerance: float
+    critical_value: float
+    p_value: float
+    weak: bool
+
+
+@dataclass(frozen=True)
+class EffectiveF(Record):
+    """The statistic and its tests."""
+
+    statistic: float
+    tests: tuple[EffectiveFTest, ...]
+
+
+def effective_F(summary: Summary, tolerances: Sequence[float], alpha: float, reasons: Reasons) -> EffectiveF:
+    """The tests that can be computed. The others leave their reason."""
+    if summary.n > 1:
+        raise Unavailable("The effective F is for one endogenous regressor. Lewis-Mertens extends it to several.")
+    first = summary.semidefinite(summary.W.transformed(np.array([[0.0, 1.0]])))
+    trace = float(first.traces[0, 0])
+    statistic, shares = float(np.sum(summary.P**2)) / trace, np.linalg.eigvalsh(first.matrix) / trace
+    bounds = {
+        "tsls": reasons.attempt("effective_F.tsls", lambda: _bias_bound(summary, liml=False)),
+        "liml": reasons.attempt("effective_F.liml", lambda: _bias_bound(summary, liml=True)),
+        "simplified": 1.0,
+    }
+    tests = []
+    for estimator, bound in bounds.items():
+        for tolerance in tolerances if bound is not None else ():
+            x = (bound or 0) / tolerance
+            k = float((1 + 2 * x) / (first.multiplicity * shares @ shares + 2 * x * shares.max()))
+            critical, p_value = upper_quantile(alpha, k, k * x) / k, tail(k * statistic, k, k * x)
+            tests.append(EffectiveFTest(estimator, tolerance, critical, p_value, statistic <= critical))
+    return EffectiveF(statistic, tuple(tests))
+
+
+def _bias_bound(summary: Summary, liml: bool) -> float:
+    """B: the supremum over the coefficient, infinity included, searched as an angle."""
+    summary.need_outcome()
+    W, omega, regressor = summary.semidefinite(summary.W), summary.omega, np.array([0.0, 1.0])
+    whiten = matrix_power(W.traces, -0.5)  # makes tr S1 = 1 at every angle
+
+    def bias(angle: float | Array) -> Array:
+        a = np.stack([np.cos(angle), np.sin(angle)], axis=-1) @ whiten
+        g = liml * (a @ omega[1]) / np.einsum("...i,ij,...j->...", a, omega, a)
+        cross = W.of(a, 2 * regressor - g[..., None] * a)  # 2 S12 - g S1
+        extremes = np.linalg.eigvalsh(cross + cross.swapaxes(-1, -2))[..., [0, -1]] / 2
+        return np.abs((a @ W.traces[1] - g)[..., None] - extremes).max(axis=-1) / np.sqrt(W.traces[1, 1])
+
+    step = np.pi / _ANGLES
+    angles = step * np.arange(_ANGLES)
+    values = np.concatenate([bias(angles[start : start + W.batch]) for start in range(0, _ANGLES, W.batch)])
+    tops = (values >= np.roll(values, 1)) & (values >= np.roll(values, -1)) & (values >= 0.98 * values.max())
+    best = sorted(np.flatnonzero(tops), key=lambda i: -values[i])[:3]
+    return max(peak(bias, angles[i] - step, angles[i] + step, 7)[1] for i in best)
