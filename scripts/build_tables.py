@@ -34,7 +34,9 @@ def reporting(label: str, total: int) -> Iterator[Callable[[float], None]]:
 @click.command(help=__doc__, context_settings={"show_default": True})
 @click.option("--output", "-o", type=click.Path(dir_okay=False, path_type=Path), help="[default: tables/weakiv.h5]")
 @click.option("--draws", type=click.IntRange(100, options.MAX_DRAWS), default=options.TABLE_DRAWS, help="A replicate.")
-@click.option("--replicates", type=click.IntRange(2, 10_000), default=options.TABLE_REPLICATES, help="At least, a curve.")
+@click.option(
+    "--replicates", type=click.IntRange(2, 10_000), default=options.TABLE_REPLICATES, help="At least, a curve."
+)
 @click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=options.DEFAULT_SEED)
 @click.option("--jobs", type=click.IntRange(1, 256), default=os.cpu_count(), help="Processes; no effect on the values.")
 @click.option("--estimator", type=click.Choice(options.ESTIMATORS), multiple=True, help="Repeatable. [default: all]")
@@ -63,7 +65,9 @@ def main(
         sys.exit(130)
     except (WeakIVError, OSError) as error:
         raise click.UsageError(str(error)) from None
-    click.echo(f"Wrote {len(entries)} curves, {output.stat().st_size / 1e6:.2f} MB, in {time.monotonic() - start:.0f} s")
+    click.echo(
+        f"Wrote {len(entries)} curves, {output.stat().st_size / 1e6:.2f} MB, in {time.monotonic() - start:.0f} s"
+    )
     for family in sorted({family for family, _ in entries if not family.exact}):
         errors = {K2: build.relative_error(entry) for (other, K2), entry in entries.items() if other == family}
         missed = sorted(K2 for K2, error in errors.items() if error > build.target(family))

@@ -28,6 +28,8 @@ DEFAULT_TOLERANCE = 0.1
 DEFAULT_SEED = 20050
 TABLE_DRAWS = 20_000
 TABLE_REPLICATES = 16
+CALIBRATION_DRAWS = 100_000
+POSTERIOR_DRAWS = 1_000
 
 MAX_K2 = 100_000
 MAX_N = 20
@@ -63,7 +65,9 @@ def check_count(flag: str, value: int, low: int, high: int) -> int:
 def check_finite(flag: str, value: float, low: float = -math.inf) -> float:
     """`value`, if it is finite and at least `low`."""
     if not math.isfinite(value) or value < low:
-        raise UsageError(f"{flag} must be a finite number{f', {low:g} or more' if low > -math.inf else ''}, not {value}.")
+        raise UsageError(
+            f"{flag} must be a finite number{f', {low:g} or more' if low > -math.inf else ''}, not {value}."
+        )
     return value
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import fields
 from typing import Any
 
+SCHEMA = 1
 INTERNAL = {"json": False}  # field metadata: for renderers, and no part of the JSON
 
 
@@ -11,7 +12,7 @@ class Record:
     """A frozen dataclass that converts itself to plain data."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as `--format json` prints it. Infinite numbers become None."""
+        """The record as `--format json` prints it. Infinite numbers become None."""
         shown = (field.name for field in fields(self) if field.metadata.get("json", True))  # type: ignore[arg-type]
         return {name: plain(getattr(self, name)) for name in shown}
 
@@ -27,3 +28,10 @@ def plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Result(Record):
+    """The whole answer of a command."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"schema": SCHEMA, **super().to_dict()}

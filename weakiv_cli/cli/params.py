@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from weakiv_cli import options
 from weakiv_cli.errors import shorten
 from weakiv_cli.options import MAX_CELLS
 
@@ -57,9 +58,17 @@ def _numbers(text: str) -> tuple[float, ...]:
     return tuple(values)
 
 
+def _estimators(text: str) -> tuple[str, ...]:
+    names = options.ESTIMATORS if text == "all" else tuple(dict.fromkeys(text.lower().replace(" ", "").split(",")))
+    if not set(names) <= set(options.ESTIMATORS):
+        raise ValueError(text)
+    return names
+
+
 FRACTION = _Parsed("fraction", _fraction, "a number such as 0.05, or a percentage such as 5%")
 FRACTIONS = _Parsed(
     "list", lambda text: tuple(map(_fraction, text.split(","))), "a list of fractions such as 0.05,0.1 or 5%,10%"
 )
 INTEGERS = _Parsed("list", _integers, "a whole number, a list such as 2,5,10 or a rising range such as 3:30")
 NUMBERS = _Parsed("list", _numbers, "a number, a list such as 1,5 or a rising range with its step such as 0:10:0.5")
+ESTIMATORS = _Parsed("list", _estimators, f"one or more of {', '.join(options.ESTIMATORS)}, or all")

@@ -9,9 +9,15 @@ from weakiv_cli.numerics import Array
 
 def f_tail(statistic: Array | float, numerator: int, denominator: float) -> Array:
     """Pr[F >= statistic]."""
-    return chdtrc(numerator, numerator * statistic) if math.isinf(denominator) else fdtrc(numerator, denominator, statistic)
+    return (
+        chdtrc(numerator, numerator * statistic)
+        if math.isinf(denominator)
+        else fdtrc(numerator, denominator, statistic)
+    )
 
 
 def f_critical(alpha: float, numerator: int, denominator: float) -> float:
     """The F that is exceeded with probability alpha. With one numerator degree of freedom, its root is t's."""
-    return float(chdtri(numerator, alpha) / numerator if math.isinf(denominator) else fdtri(numerator, denominator, 1 - alpha))
+    return float(
+        chdtri(numerator, alpha) / numerator if math.isinf(denominator) else fdtri(numerator, denominator, 1 - alpha)
+    )

@@ -52,7 +52,9 @@ class TypedTable(Table):
                 return
             lines = np.arange(start + 1, start + rows + 1)
             if self.numbers.decimal is None:
-                text = (c.alias(self.names[i]) for i, c in columns.items() if c.dtype == pl.String and i in self.numeric)
+                text = (
+                    c.alias(self.names[i]) for i, c in columns.items() if c.dtype == pl.String and i in self.numeric
+                )
                 self.numbers.settle(text, list, ",", lines.tolist())
             self.done = start = start + rows
             yield Frame(columns, lines)
@@ -132,12 +134,19 @@ def excel_as_csv(source: IO[bytes], sheet: str | None) -> tuple[bytes, str | Non
     with _reading("an Excel workbook"):
         book = CalamineWorkbook.from_filelike(source)
         names = book.sheet_names
-        name = _choose_sheet(sheet, names) if sheet else next((n for n in names if book.get_sheet_by_name(n).end), names[0])
+        name = (
+            _choose_sheet(sheet, names)
+            if sheet
+            else next((n for n in names if book.get_sheet_by_name(n).end), names[0])
+        )
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     others = listing(other for other in names if other != name)
-    return text.getvalue().encode(), f"Read sheet {name!r}. --sheet chooses another: {others}." if others and not sheet else None
+    return (
+        text.getvalue().encode(),
+        f"Read sheet {name!r}. --sheet chooses another: {others}." if others and not sheet else None,
+    )
 
 
 def _choose_sheet(sheet: str, names: list[str]) -> str:

@@ -105,7 +105,9 @@ def _categories(reader: Reader, column: Column, seen: Codes) -> tuple[list[str],
     labels, recode = column.levels()
     present = np.unique(recode[seen])
     if column.kind == "auto":
-        reader.notes.append(f"{column.name.text} holds text and was treated as categories ({count(len(present), 'level')}).")
+        reader.notes.append(
+            f"{column.name.text} holds text and was treated as categories ({count(len(present), 'level')})."
+        )
     return labels.gather(present).to_list(), np.searchsorted(present, recode)
 
 

@@ -57,7 +57,9 @@ class Expression:
         if kind == "name" and token.string[token.end() :].lstrip().startswith("("):
             if word not in self.functions or keyword.iskeyword(word):
                 known = ", ".join(self.functions)
-                raise self.error(f"there is no function {word!r}.{suggestion(word, self.functions)} There are: {known}.")
+                raise self.error(
+                    f"there is no function {word!r}.{suggestion(word, self.functions)} There are: {known}."
+                )
             return word
         name = token["quoted"] or word
         if name not in self.names:

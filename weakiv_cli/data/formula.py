@@ -138,7 +138,9 @@ def _categories(values: Any, *args: Any, **kwargs: Any) -> Any:
 def _matrix(terms: list[Any], data: Any) -> Any:
     with _explained():
         context = _OURS | {"C": _categories}
-        return model_matrix(Formula(terms, _ordering="none"), data, context=context, output="sparse", na_action="ignore")
+        return model_matrix(
+            Formula(terms, _ordering="none"), data, context=context, output="sparse", na_action="ignore"
+        )
 
 
 def categorical(codes: Any, labels: list[str]) -> Any:

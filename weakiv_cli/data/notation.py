@@ -68,7 +68,9 @@ def _translate(part: str) -> str:
         return {"^": "**", "factor(": "C(", "as.factor(": "C("}.get(match[0], match[0])
 
     part = re.sub(
-        rf"{_QUOTED}|(?<![\w.])(?:i\(\s*(?P<factor>{name})\s*(?:,\s*(?P<by>{name})\s*)?\)|(?:as\.)?factor\()|\^", respell, part
+        rf"{_QUOTED}|(?<![\w.])(?:i\(\s*(?P<factor>{name})\s*(?:,\s*(?P<by>{name})\s*)?\)|(?:as\.)?factor\()|\^",
+        respell,
+        part,
     )
     part = re.sub(r":i\.([^\W\d]\w*)", r":C(\1)", part)
     for power in reversed(list(re.finditer(r"[\w.]+(?:\(_*\))?\s*\*\*\s*[\d.]+", _outline(part)))):

@@ -62,7 +62,9 @@ class Numbers:
         self.decimal = decimal
         codes = [code.strip() for text in na for code in (text, *([] if decimal == "," else text.split(",")))]
         self._codes = sorted(set(codes))
-        self._numeric_codes = [float(code) for code in codes if re.fullmatch(r"[+-]?[0-9]+\.?[0-9]*(?:[eE]\+?\d+)?", code)]
+        self._numeric_codes = [
+            float(code) for code in codes if re.fullmatch(r"[+-]?[0-9]+\.?[0-9]*(?:[eE]\+?\d+)?", code)
+        ]
 
     def missing(self, text: pl.Series, among_numbers: bool = False) -> Mask:
         """Which trimmed values stand for a missing one."""

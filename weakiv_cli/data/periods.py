@@ -10,7 +10,9 @@ import numpy as np
 from weakiv_cli.errors import DataError, shorten
 from weakiv_cli.numerics import Array
 
-_PERIOD = re.compile(r"(?P<year>\d{4})[-:/ .]?(?P<unit>[qmhw])(?P<number>\d\d?)|(?P<u>q)(?P<n>\d)[-/ ](?P<y>\d{4})", re.I)
+_PERIOD = re.compile(
+    r"(?P<year>\d{4})[-:/ .]?(?P<unit>[qmhw])(?P<number>\d\d?)|(?P<u>q)(?P<n>\d)[-/ ](?P<y>\d{4})", re.I
+)
 _UNITS = {"q": (4, "quarters"), "m": (12, "months"), "h": (2, "half-years"), "w": (52, "weeks")}
 _FORMATS = (
     "%Y-%m", "%Y-%m-%d", "%Y/%m", "%Y/%m/%d", "%d%b%Y", "%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y", "%b %d, %Y",

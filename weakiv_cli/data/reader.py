@@ -31,7 +31,9 @@ class Reader:
 
     def __init__(self, data: Any, spec: Spec, resources: ExitStack, names: Sequence[str] = ()) -> None:
         typed = [spec.y or "", *spec.endog, *spec.instruments, *spec.exog, *spec.cluster, *names]
-        wanted = {name.strip() for text in typed for name in text.split(",")} | set(re.findall(r"\w+", spec.formula or ""))
+        wanted = {name.strip() for text in typed for name in text.split(",")} | set(
+            re.findall(r"\w+", spec.formula or "")
+        )
         self.spec, self.table = spec, open_table(data, spec, {n for n in wanted if n and not n.isdigit()}, resources)
         self.header = Header(self.table)
         self.notes, self.warnings = self.table.notes, self.table.warnings

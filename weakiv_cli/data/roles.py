@@ -38,7 +38,9 @@ def check_distinct(roles: dict[str, list[str]]) -> None:
     for role, names in roles.items():
         for name in names:
             if seen.setdefault(name, role) != role:
-                hint = " Controls serve as their own instruments." if (seen[name], role) == ("exog", "instruments") else ""
+                hint = (
+                    " Controls serve as their own instruments." if (seen[name], role) == ("exog", "instruments") else ""
+                )
                 raise UsageError(f"{name!r} has two roles: {seen[name]} and {role}. Keep it in one.{hint}")
 
 

@@ -70,7 +70,9 @@ class Lines:
                 yield self._tidy(b"".join((rest, memoryview(data)[:cut])))
             rest = data[cut:] if cut else rest + data
             if len(rest) > MAX_LINE_BYTES:
-                raise DataError(f"A line is over the limit of {MAX_LINE_BYTES // 2**20} MB. Check that this is a table.")
+                raise DataError(
+                    f"A line is over the limit of {MAX_LINE_BYTES // 2**20} MB. Check that this is a table."
+                )
         if rest := rest.rstrip(b"\x1a\r"):
             yield self._tidy(rest + b"\n")
 

@@ -40,7 +40,9 @@ class TextTable(Table):
         if found.skipped:
             self.notes.append(f"Skipped {count(found.skipped, 'line')} above the header on line {found.header_line}.")
         if self._lines.legacy and not "".join(self.names).isascii():
-            self.notes.append("The file is not UTF-8 and was read as Windows-1252. Give --encoding if names look wrong.")
+            self.notes.append(
+                "The file is not UTF-8 and was read as Windows-1252. Give --encoding if names look wrong."
+            )
 
     def frames(self, labels: Mapping[int, bool]) -> Generator[Frame]:
         unfinished = b""
@@ -109,7 +111,9 @@ class TextTable(Table):
             if self._delimiter == " " and (np.isin(data[marks + 1], [separator, _NEWLINE]).any() or b"\n " in chunk):
                 return False
         full = np.diff(np.searchsorted(marks, ends), prepend=0) == width - 1
-        return bool((full & (np.diff(ends, prepend=-1) > width + np.diff(np.searchsorted(quotes, ends), prepend=0))).all())
+        return bool(
+            (full & (np.diff(ends, prepend=-1) > width + np.diff(np.searchsorted(quotes, ends), prepend=0))).all()
+        )
 
     def _irregular(self, chunk: bytes, labels: Mapping[int, bool]) -> tuple[Frame, bytes]:
         """The chunk's rows, and the start of a quoted field that runs on into the next chunk."""

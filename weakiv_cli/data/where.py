@@ -42,10 +42,19 @@ def _inlist(value: Any, *choices: Any) -> Any:
 
 
 def _inrange(value: Any, low: Any, high: Any) -> Any:
-    return ~np.asarray(_missing(value)) & (_missing(low) | _compare(operator.ge, value, low)) & _compare(operator.le, value, high)
+    return (
+        ~np.asarray(_missing(value))
+        & (_missing(low) | _compare(operator.ge, value, low))
+        & _compare(operator.le, value, high)
+    )
 
 
-_PREDICATES: dict[str, Callable[..., Any]] = {"missing": _missing, "mi": _missing, "inlist": _inlist, "inrange": _inrange}
+_PREDICATES: dict[str, Callable[..., Any]] = {
+    "missing": _missing,
+    "mi": _missing,
+    "inlist": _inlist,
+    "inrange": _inrange,
+}
 
 
 class Condition(Expression):
@@ -121,7 +130,9 @@ class Selection:
         self._condition, self._table = Condition(source, "--where"), table
         self._names = {name: header.one(name, "--where") for name in self._condition.names}
         text, self._tested = self._condition.uses()
-        self._columns = {name: Column(column, "number", table) for name, column in self._names.items() if name not in text}
+        self._columns = {
+            name: Column(column, "number", table) for name, column in self._names.items() if name not in text
+        }
         self.labels = {column.position: name in text for name, column in self._names.items()}
         self.excluded = self._kept_missing = 0
         self._culprits: set[str] = set()
@@ -140,7 +151,9 @@ class Selection:
             with np.errstate(all="ignore"):
                 keep = np.broadcast_to(self._condition.truth(self._condition.tree, values), len(frame.lines))
         except (TypeError, ValueError):
-            raise self._condition.error("it mixes text with numbers, or gives a function the wrong arguments.") from None
+            raise self._condition.error(
+                "it mixes text with numbers, or gives a function the wrong arguments."
+            ) from None
         self.excluded += int((~keep).sum())
         doubtful = {name: keep & np.isnan(values[name]) for name in self._columns if name not in self._tested}
         self._kept_missing += int(np.sum(np.any(list(doubtful.values()), axis=0)))

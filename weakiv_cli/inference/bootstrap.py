@@ -25,7 +25,9 @@ class Bootstrap:
     def __init__(self, summary: Summary, rows: Rows, reps: int, seed: int) -> None:
         dependence = summary.dependence
         if dependence.kind == "hac" or len(dependence.clusters) == 2:
-            raise Unavailable("The wild bootstrap flips independent rows or clusters. Use --robust or one-way --cluster.")
+            raise Unavailable(
+                "The wild bootstrap flips independent rows or clusters. Use --robust or one-way --cluster."
+            )
         self._summary = summary
         summary.invertible(summary.S.blocks[0, 0])
         units = min(dependence.clusters, default=summary.nobs)

@@ -16,10 +16,9 @@ from weakiv_cli.model.description import Model
 from weakiv_cli.model.sample import Sample
 from weakiv_cli.model.summary import Summary, times
 from weakiv_cli.numerics import Array, matrix_power
-from weakiv_cli.records import INTERNAL, Record
+from weakiv_cli.records import INTERNAL, Record, Result
 
 SCREEN = 10.0  # the rule of thumb for the effective F
-DRAWS, POSTERIOR_DRAWS = 100_000, 1000
 _BATCH = 10_000  # draws at each posterior value
 _LEAST_PASSING = 50  # screened draws needed for a rate
 
@@ -35,7 +34,7 @@ class Calibrated(Record):
 
 
 @dataclass(frozen=True)
-class Calibration(Record):
+class Calibration(Result):
     """The result of `calibrate`. Sizes are the true rejection rates of nominal 5% tests."""
 
     model: Model
@@ -89,19 +88,21 @@ def _measures(statistics: Array, K2: int) -> Array:
     return np.array([np.median(t), rejects.mean(), screened, two_step.mean()])
 
 
-def calibrate(
-    sample: Sample, draws: int = DRAWS, posterior_draws: int = POSTERIOR_DRAWS, seed: int = options.DEFAULT_SEED
-) -> Calibration:
+def calibrate(sample: Sample, draws: int, posterior_draws: int, seed: int) -> Calibration:
     """Simulate at the estimates, and over the posterior."""
     summary, K2, reasons = sample.summary, sample.summary.K2, Reasons()
     if summary.n > 1:
-        raise Unavailable(f"Calibration is for one endogenous regressor, and this model has {summary.n}. Use weakiv test.")
+        raise Unavailable(
+            f"Calibration is for one endogenous regressor, and this model has {summary.n}. Use weakiv test."
+        )
     summary.need_outcome()
     root, rng = matrix_power(summary.semidefinite(summary.W).matrix, 0.5), np.random.default_rng(seed)
     beta, pi = float(kclass.fit(summary, 0)[0][0]), summary.P[:, 0]
     with_ar = reasons.attempt("two_step_size", lambda: summary.invertible(summary.W.blocks[1, 1])) is not None
     counts = [min(_BATCH, draws - start) for start in range(0, draws, _BATCH)]
-    batches = [_Noise(summary, root, count, rng).statistics(beta, pi, with_ar) for count in progress.track(counts, "Draws")]
+    batches = [
+        _Noise(summary, root, count, rng).statistics(beta, pi, with_ar) for count in progress.track(counts, "Draws")
+    ]
     at_estimate = np.hstack(batches)
     noise, shifts, posterior = _Noise(summary, root, counts[0], rng), _Noise(summary, root, posterior_draws, rng), []
     for i in progress.track(range(posterior_draws), "Posterior"):
@@ -124,4 +125,8 @@ def _calibrated(estimate: float, error: float, posterior: Array) -> Calibrated:
     """Percentiles are given only if nearly every posterior draw has a value, since the rest are the weakest."""
     known = posterior[~np.isnan(posterior)]
     low, high = np.quantile(known, [0.05, 0.95]).tolist() if len(known) >= 0.9 * len(posterior) else (None, None)
-    return Calibrated(None, None, low, high) if np.isnan(estimate) else Calibrated(float(estimate), float(error), low, high)
+    return (
+        Calibrated(None, None, low, high)
+        if np.isnan(estimate)
+        else Calibrated(float(estimate), float(error), low, high)
+    )

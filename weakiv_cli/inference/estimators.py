@@ -128,7 +128,9 @@ def estimates(
             fit = k_class(summary, kclass.kappa(summary, estimator, fuller))
         variances = np.zeros(summary.n) if fit.variance is None else np.diag(fit.variance) * summary.factor(summary.n)
         if not (variances > 0).all():
-            negative = f"{ESTIMATOR_NAMES[estimator]}'s estimated variance is not positive, so it has no standard error."
+            negative = (
+                f"{ESTIMATOR_NAMES[estimator]}'s estimated variance is not positive, so it has no standard error."
+            )
             reasons[f"estimates.{estimator}.se"] = summary.dependence.problem or negative
         errors = [float(np.sqrt(each) * unit) if each > 0 else None for each, unit in zip(variances, summary.unit)]
         return {name: Estimate(*pair) for name, pair in zip(names, zip(summary.natural(fit.b).tolist(), errors))}

@@ -77,6 +77,8 @@ def _newton(coef: Array, covariance: Blocks, bases: Array, points: Array) -> tup
     tangent = across @ bases
     curvatures, axes = np.linalg.eigh(tangent @ hessian @ tangent.swapaxes(1, 2))
     along = np.einsum("sij,si->sj", axes, np.einsum("sij,sj->si", tangent, gradient))
-    lengths = along / np.maximum(np.abs(curvatures), 2 * np.abs(along) + 1e-10 * np.abs(curvatures).max(1, keepdims=True) + 1e-300)
+    lengths = along / np.maximum(
+        np.abs(curvatures), 2 * np.abs(along) + 1e-10 * np.abs(curvatures).max(1, keepdims=True) + 1e-300
+    )
     steps = -np.einsum("sij,sjk,sk->si", across, axes, lengths)
     return np.einsum("sk,sk->s", r, x), steps, np.einsum("sj,sj->s", along, lengths)

@@ -21,7 +21,7 @@ from weakiv_cli.model.description import Model
 from weakiv_cli.model.sample import Sample
 from weakiv_cli.model.summary import contrast
 from weakiv_cli.numerics import Array
-from weakiv_cli.records import INTERNAL, Record
+from weakiv_cli.records import INTERNAL, Result
 from weakiv_cli.strength.battery import Battery, Request
 from weakiv_cli.strength.first_stage import ChiSquareTest
 from weakiv_cli.strength.verdict import Verdict, decide
@@ -52,7 +52,7 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Inference(Record):
+class Inference(Result):
     """The result of `infer`. `recommended` is the key of the set to report. None has its reason in `unavailable`."""
 
     model: Model
@@ -79,7 +79,9 @@ class _Work:
     def __init__(self, sample: Sample, question: Question) -> None:
         self.sample, self.question, self.reasons = sample, question, Reasons()
         self.summary, self.alpha = replace(sample.summary, small=question.small), 1 - question.level
-        self.estimates = estimators.estimates(self.summary, sample.rows, sample.model.endog, question.fuller, self.reasons)
+        self.estimates = estimators.estimates(
+            self.summary, sample.rows, sample.model.endog, question.fuller, self.reasons
+        )
         self.battery = Battery(sample.summary, Request())
         self.verdict = self.reasons.attempt("verdict", lambda: decide(self.battery))
 

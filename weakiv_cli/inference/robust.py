@@ -128,7 +128,9 @@ class RobustSets:
             return np.empty(0)
         ends = self.line.contrast(np.array([0, HALF_TURN]))
         r = ends @ coef.T
-        (constant, mixed), (_, square) = W.transformed(ends).blocks - inverse_critical * r[:, None, :, None] * r[:, None]
+        (constant, mixed), (_, square) = (
+            W.transformed(ends).blocks - inverse_critical * r[:, None, :, None] * r[:, None]
+        )
         try:
             lower = -np.linalg.solve(square, np.c_[constant, mixed + mixed.T])
         except np.linalg.LinAlgError:
@@ -144,7 +146,9 @@ class RobustSets:
             critical = K2 * f_critical(alpha, K2, self._summary.df(K2))
             roots = self._roots(1 / critical)
             ends = np.sort(roots.real[np.abs(roots.imag) < 1e-4])
-            return line.invert(lambda t: self._statistics(t).ar - critical, np.r_[self.nodes, (ends[1:] + ends[:-1]) / 2])
+            return line.invert(
+                lambda t: self._statistics(t).ar - critical, np.r_[self.nodes, (ends[1:] + ends[:-1]) / 2]
+            )
         if test == "k":
             return line.invert(lambda t: self._statistics(t).k - chdtri(1, alpha), self.nodes)
         return line.invert(lambda t: alpha - self._tests.evaluate(test, line.contrast(t))[1], self.nodes)

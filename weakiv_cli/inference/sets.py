@@ -71,7 +71,7 @@ def ladders(centres: Array, widths: Array) -> Array:
     return (centres[:, None] + np.concatenate([-widths, 0 * widths[..., :1], widths], axis=-1)).ravel()
 
 
-def crossings(f: Excess, nodes: Array, rtol: float = 4e-16) -> tuple[list[float], bool]:
+def crossings(f: Excess, nodes: Array, rtol: float = 4e-16, zooms: int = 12) -> tuple[list[float], bool]:
     """Where f changes sign between the first and last node, and whether it starts at or below 0.
 
     Between nodes f is taken to turn at most once. A turn that could reach across 0 is followed to its tip.
@@ -84,7 +84,7 @@ def crossings(f: Excess, nodes: Array, rtol: float = 4e-16) -> tuple[list[float]
     towards_zero = (rises[:-1] * rises[1:] < 0) & (rises[1:] * middle > 0) & (np.abs(middle) < 4 * reach)
     for i in np.flatnonzero(towards_zero) + 1:
         sign = -np.sign(y[i])
-        place, tip = peak(lambda t, sign=sign: sign * f(t), x[i - 1], x[i + 1], 12)  # type: ignore[misc]
+        place, tip = peak(lambda t, sign=sign: sign * f(t), x[i - 1], x[i + 1], zooms)  # type: ignore[misc]
         if tip > 0:
             x[i], y[i] = place, sign * tip
     changes = np.flatnonzero((y[:-1] > 0) != (y[1:] > 0))
@@ -92,9 +92,9 @@ def crossings(f: Excess, nodes: Array, rtol: float = 4e-16) -> tuple[list[float]
     return ends, not y[0] > 0
 
 
-def accepted(excess: Excess, nodes: Array, rtol: float = 4e-16) -> list[tuple[float, float]]:
+def accepted(excess: Excess, nodes: Array, rtol: float = 4e-16, zooms: int = 12) -> list[tuple[float, float]]:
     """The intervals between the first and last node on which `excess` is at most 0."""
-    ends, starts_inside = crossings(excess, nodes, rtol)
+    ends, starts_inside = crossings(excess, nodes, rtol, zooms)
     ends = [float(nodes.min())] * starts_inside + ends
     ends += [float(nodes.max())] * (len(ends) % 2)
     return list(zip(ends[0::2], ends[1::2]))

@@ -56,7 +56,9 @@ class Subvector:
     def confidence_set(self, j: int, alpha: float) -> ConfidenceSet:
         line, critical = self.line(j), f_critical(alpha, self._df, self._summary.df(self._summary.K2))
         outcome, regressor = self._landmarks[:, 0], self._landmarks[:, j + 1]
-        angles = np.arctan2(-(regressor + line.centre * outcome) / line.scale * np.where(outcome < 0, -1, 1), np.abs(outcome))
+        angles = np.arctan2(
+            -(regressor + line.centre * outcome) / line.scale * np.where(outcome < 0, -1, 1), np.abs(outcome)
+        )
         centres = angles[np.unique(angles.round(7), return_index=True)[1]]
         nodes = np.r_[np.linspace(-HALF_TURN, HALF_TURN, _GRID + 1), ladders(centres, np.array([0.01]))]
         return line.invert(lambda t: self.statistic(j, t) - critical, nodes)

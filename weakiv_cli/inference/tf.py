@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 from weakiv_cli.errors import Unavailable, UsageError
 from weakiv_cli.numerics import Array, pchip
 from weakiv_cli.options import check_finite
-from weakiv_cli.records import Record
+from weakiv_cli.records import Result
 
 _FLAT_FROM = {0.95: math.inf, 0.99: 252.342}  # at 95% the curve ends where it meets the normal value, F = 104.67
 _SEEDS = 200
@@ -22,7 +22,7 @@ _SEED_GAP = 0.001
 
 
 @dataclass(frozen=True)
-class TF(Record):
+class TF(Result):
     """The result of `tf`. Where F is too small, the critical value and the interval's ends are infinite."""
 
     statistic: float

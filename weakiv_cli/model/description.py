@@ -46,7 +46,9 @@ class Model(Data):
     singletons: int = 0
 
 
-def describe(reader: Reader, dependence: Dependence, instruments: list[str], dropped: list[str], constant: bool) -> Data:
+def describe(
+    reader: Reader, dependence: Dependence, instruments: list[str], dropped: list[str], constant: bool
+) -> Data:
     """The part of a description that linear and nonlinear models share."""
     counts = {column.name.text: groups for column, groups in zip(reader.clusters, dependence.clusters)}
     hac = dependence.kind == "hac"

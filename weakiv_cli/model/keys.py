@@ -45,8 +45,8 @@ def _clusters(reader: Reader, raw: RawKeys, rows: int) -> Keys:
         problem = f"{name} has only one cluster, so no clustered covariance exists. Cluster on another column."
     elif fewest < FEW_CLUSTERS:
         reader.warnings.append(
-            f"{name} has only {fewest} clusters. With so few, clustered tests reject too often; "
-            "weakiv infer --bootstrap 999 is safer."
+            f"{name} has only {fewest} clusters. With so few, clustered tests can reject too often. For a linear "
+            "model, weakiv infer --bootstrap 999 is safer."
         )
 
     def convert(keys: Array) -> Codes:

@@ -48,7 +48,9 @@ def partial_out(
     needed = K1 + K2 + len(endog) + len(y)
     if rows < needed:
         needed = max(needed, len(labels) + absorbed)
-        raise DataError(f"Too few rows: {rows:,} can be used, and this model needs at least {needed:,}. Use fewer columns.")
+        raise DataError(
+            f"Too few rows: {rows:,} can be used, and this model needs at least {needed:,}. Use fewer columns."
+        )
     _check_counts(K2, n, [labels[i] for i in endog if i not in Y], [labels[i] for i in instruments if i not in Z])
     if perfect := [labels[i] for i in Y if not span.extend([i])]:
         others = ", given the other endogenous regressors" if n > 1 else ""

@@ -72,7 +72,9 @@ def load(data: Any, spec: Spec, keep_rows: bool) -> Iterator[Sample]:
                 "separates them, leave them out."
             )
         model = Model(
-            **vars(describe(reader, dependence, fit.names["instruments"], fit.dropped, plan.constant or bool(absorbed))),
+            **vars(
+                describe(reader, dependence, fit.names["instruments"], fit.dropped, plan.constant or bool(absorbed))
+            ),
             y=next(iter(fit.names["y"]), None),
             endog=tuple(fit.names["endog"]),
             exog=tuple(fit.names["exog"]),
@@ -126,7 +128,9 @@ def _scores(rows: Rows, fit: partial.Partialled, influence: Influence) -> tuple[
         fitted, raw = (Blocks(each[:, :, None, None] / dependence.rows, K2) for each in moments)
         return None if dependence.problem else (fitted, raw)
     if K2 * columns > MAX_SCORES:
-        raise DataError(f"(n + 1) K2 is {K2 * columns:,}, and this covariance allows {MAX_SCORES:,}. Use fewer instruments.")
+        raise DataError(
+            f"(n + 1) K2 is {K2 * columns:,}, and this covariance allows {MAX_SCORES:,}. Use fewer instruments."
+        )
 
     def residual_scores(piece: Piece) -> Array:
         return products(piece.outcomes - fit.coef.T @ piece.Z, piece.Z)

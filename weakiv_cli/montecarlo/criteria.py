@@ -56,7 +56,7 @@ def _criteria(families: Sequence[Family], limit: Limit, controls: dict[tuple[flo
     fits = {estimator: limit.fit(estimator) for estimator in {family.estimator for family in families}}
     values = []
     for family in families:
-        error, wald = fits[family.estimator]
+        error, wald, _ = fits[family.estimator]
         if family.criterion == "size":
             critical = chdtri(family.n, family.wald_level)
             if (limit.r, critical) not in controls:

@@ -94,10 +94,14 @@ class FirstStage:
 
 
 class Fit(NamedTuple):
-    """An estimator's error in the first coefficient, in units of sd(u) / sd(v), and n times its Wald statistic."""
+    """An estimator's error in the first coefficient, n times its Wald statistic, and its estimate of var(u).
+
+    u and each column of V have variance 1.
+    """
 
     error: Array
     wald: Array
+    variance: Array
 
 
 class Limit:
@@ -112,10 +116,20 @@ class Limit:
         return self.r * self.stage.xi_noise[:, 0] + self.spread * self.stage.xi_noise[:, -1]
 
     @property
-    def v3(self) -> Array:
-        """z_u'z_u."""
+    def explained(self) -> Array:
+        """The cross products of [z_u, xi]: the limit of [u, Y]'P_Z [u, Y]."""
         gram, r, s = self.stage.draws.gram, self.r, self.spread
-        return r * r * gram[0, 0] + 2 * r * s * gram[0, -1] + s * s * gram[-1, -1]
+        v3 = r * r * gram[0, 0] + 2 * r * s * gram[0, -1] + s * s * gram[-1, -1]
+        return np.concatenate(
+            [np.vstack([v3, self.v2])[None], np.concatenate([self.v2[:, None], self.stage.v1], axis=1)]
+        )
+
+    @property
+    def omega(self) -> Array:
+        """The covariance of [u, V]."""
+        omega = np.eye(self.stage.n + 1)
+        omega[0, 1] = omega[1, 0] = self.r
+        return omega[..., None]
 
     @cached_property
     def k_liml(self) -> Array | float:
@@ -168,7 +182,7 @@ class Limit:
             D = moment / (self.stage.spectrum[0] - k)
             first = np.einsum("it,it->t", unit, D)
         variance = 1 - 2 * self.r * first + np.einsum("it,it->t", D, D)
-        return Fit(first, np.einsum("it,it->t", moment, D) / np.maximum(variance, 1e-300))
+        return Fit(first, np.einsum("it,it->t", moment, D) / np.maximum(variance, 1e-300), variance)
 
     def strong_wald(self) -> Array:
         """n Wald with infinitely strong instruments, which is chi2(n): a control variate."""

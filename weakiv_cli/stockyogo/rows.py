@@ -8,7 +8,7 @@ from weakiv_cli import options, progress
 from weakiv_cli.critical.curve import Family
 from weakiv_cli.errors import Unavailable, UsageError
 from weakiv_cli.options import Criterion, Estimator
-from weakiv_cli.records import Record
+from weakiv_cli.records import Record, Result
 from weakiv_cli.stockyogo import lookup
 
 _HEURISTIC = "Heuristic of Skeels and Windmeijer (2016, appendix E): with K2 = n = 1 the bias itself does not exist."
@@ -45,7 +45,7 @@ class Row(Record):
 
 
 @dataclass(frozen=True)
-class CriticalValues(Record):
+class CriticalValues(Result):
     """The result of `critval` and `pvalue`."""
 
     rows: tuple[Row, ...]

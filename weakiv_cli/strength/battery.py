@@ -1,6 +1,6 @@
 """The tests of strength that were asked for, each computed once and only when it is wanted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from weakiv_cli import options
@@ -103,7 +103,10 @@ class Battery:
     @cached_property
     def effective_F(self) -> EffectiveF | None:
         settings = self.summary, self.request.tolerances("bias"), self.request.alpha, self.reasons
-        return self.reasons.attempt("effective_F", lambda: effective_F(*settings))
+        block = self.reasons.attempt("effective_F", lambda: effective_F(*settings))
+        if block and self.summary.K2 == 1:
+            return replace(block, stock_yogo=self.table(self.request.estimator, 1, 1, block.statistic))
+        return block
 
     @cached_property
     def lewis_mertens(self) -> LewisMertens | None:

@@ -14,6 +14,7 @@ from weakiv_cli.errors import Reasons, Unavailable
 from weakiv_cli.model.summary import Summary
 from weakiv_cli.numerics import Array, matrix_power, peak
 from weakiv_cli.records import Record
+from weakiv_cli.stockyogo.rows import Row
 
 _ANGLES = 96
 
@@ -31,10 +32,11 @@ class EffectiveFTest(Record):
 
 @dataclass(frozen=True)
 class EffectiveF(Record):
-    """The statistic and its tests."""
+    """The statistic and its tests. With one instrument the Stock-Yogo values hold for it, and are in `stock_yogo`."""
 
     statistic: float
     tests: tuple[EffectiveFTest, ...]
+    stock_yogo: tuple[Row, ...] = ()
 
 
 def effective_F(summary: Summary, tolerances: Sequence[float], alpha: float, reasons: Reasons) -> EffectiveF:

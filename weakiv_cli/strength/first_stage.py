@@ -70,14 +70,18 @@ def first_stage(summary: Summary, j: int, name: str, reasons: Reasons) -> FirstS
         p_value=None if F is None else float(f_tail(F, K2, summary.df(K2))),
         partial_r2=float(P[:, j] @ P[:, j] / total[j, j]),
         shea_r2=float(np.sum((P @ given_others) ** 2) * np.linalg.inv(total)[j, j]),
-        sw_F=reasons.attempt(f"first_stage.{name}.sw_F", lambda: _wald(summary, summary.W, given_others) / (K2 - n + 1)),
+        sw_F=reasons.attempt(
+            f"first_stage.{name}.sw_F", lambda: _wald(summary, summary.W, given_others) / (K2 - n + 1)
+        ),
     )
 
 
 def _rank_statistic(summary: Summary, covariance: Blocks) -> float:
     """Kleibergen and Paap (2006): the weakest combination of regressors, on what the others leave of Z."""
     directions = _directions(summary)
-    basis = np.linalg.qr(summary.P @ directions[:, 1:], mode="complete")[0][:, summary.n - 1 :] if summary.n > 1 else None
+    basis = (
+        np.linalg.qr(summary.P @ directions[:, 1:], mode="complete")[0][:, summary.n - 1 :] if summary.n > 1 else None
+    )
     return _wald(summary, covariance, directions[:, 0], basis)
 
 

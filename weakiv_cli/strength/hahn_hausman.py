@@ -36,7 +36,9 @@ def hahn_hausman(summary: Summary) -> HahnHausman:
     restore = np.array([[1, offset], [0, 1]])  # the reverse regression needs y itself, not its OLS residual
     explained, omega = (restore @ moments @ restore.T for moments in (summary.explained, summary.omega))
     with np.errstate(all="ignore"):
-        m1, m2 = statistics(explained, omega, b[0] + offset, kclass.residual_squares(summary, b) / (nobs - 1), summary.K2, nobs)
+        m1, m2 = statistics(
+            explained, omega, b[0] + offset, kclass.residual_squares(summary, b) / (nobs - 1), summary.K2, nobs
+        )
     if not np.isfinite([m1, m2]).all():
         raise Unavailable("The reverse regression does not exist: the instruments explain nothing.")
     return HahnHausman(float(m1), float(2 * ndtr(-abs(m1))), float(m2), float(2 * ndtr(-abs(m2))))

@@ -47,7 +47,9 @@ def lewis_mertens(summary: Summary, tolerances: Sequence[float], alpha: float, r
     return LewisMertens(statistic, tests or ())
 
 
-def _tests(summary: Summary, statistic: float, tolerances: Sequence[float], alpha: float) -> tuple[LewisMertensTest, ...]:
+def _tests(
+    summary: Summary, statistic: float, tolerances: Sequence[float], alpha: float
+) -> tuple[LewisMertensTest, ...]:
     summary.need_outcome()
     W, omega, K2, n = summary.semidefinite(summary.W), summary.omega, summary.K2, summary.n
     A = np.c_[np.zeros(n), _whitener(W.traces[1:, 1:] / K2)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from weakiv_cli.model.description import Model
 from weakiv_cli.model.sample import Sample
-from weakiv_cli.records import Record
+from weakiv_cli.records import Result
 from weakiv_cli.stockyogo.rows import Row
 from weakiv_cli.strength import first_stage
 from weakiv_cli.strength.battery import Battery, Bounds, Request
@@ -16,7 +16,7 @@ from weakiv_cli.strength.verdict import Verdict, qualified
 
 
 @dataclass(frozen=True)
-class Strength(Record):
+class Strength(Result):
     """The result of `test`. A block that is None has its reason in `unavailable`.
 
     `gmin`, `stock_yogo` and `bounds` always assume homoskedasticity. The rest follows the chosen covariance.

@@ -75,7 +75,9 @@ def _effective_F(battery: Battery) -> Verdict:
     test, caveats = tests.get(estimator, tests["simplified"]), []
     if estimator not in tests:
         reason = battery.reasons[f"effective_F.{estimator}"]
-        caveats.append(f"The critical value is the simplified one, which is conservative. As for the exact one: {reason}")
+        caveats.append(
+            f"The critical value is the simplified one, which is conservative. As for the exact one: {reason}"
+        )
     return Verdict(
         "effective_F", block.statistic, "bias", test.tolerance, test.critical_value, test.p_value, test.weak, estimator,
         request.alpha, "Montiel Olea-Pflueger", caveats=tuple(caveats),
@@ -84,7 +86,9 @@ def _effective_F(battery: Battery) -> Verdict:
 
 def _relative(battery: Battery) -> LewisMertensTest | None:
     tests = battery.lewis_mertens.tests if battery.lewis_mertens else ()
-    return next((t for t in tests if (t.criterion, t.tolerance) == ("relative", battery.request.deciding("bias"))), None)
+    return next(
+        (t for t in tests if (t.criterion, t.tolerance) == ("relative", battery.request.deciding("bias"))), None
+    )
 
 
 def _lewis_mertens(battery: Battery) -> Verdict:

@@ -1,0 +1,94 @@
+"""The `weakiv` command: load only the subcommand that was asked for, and turn every failure into one message."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from weakiv_cli import __version__, progress
+from weakiv_cli.errors import WeakIVError
+
+_COMMANDS = ("test", "infer", "critval", "pvalue", "tf", "calibrate", "report", "gmm", "simulate")
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        if name in _COMMANDS:
+            return import_module(f"weakiv_cli.cli.{name}").command
+        if ctx.resilient_parsing or name.startswith("-"):
+            return None
+        from weakiv_cli.errors import suggestion
+
+        ctx.fail(f"No such command {name!r}.{suggestion(name, _COMMANDS)}")
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(__version__, prog_name="weakiv")
+def weakiv() -> None:
+    """Are my instruments weak, how bad could it be, and what can I still conclude?
+
+    \b
+    Examples:
+      weakiv test data.csv --y wage --endog educ --instruments near --robust
+      weakiv critval --K2 10 --n 2 --bias 0.1
+
+    \b
+    Shell completion (for zsh or fish, replace bash):
+      eval "$(_WEAKIV_COMPLETE=bash_source weakiv)"
+
+    Exit codes: 0 done, 2 bad usage or data, 3 weak (under --fail-if-weak).
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    try:
+        try:
+            code = weakiv.main(arguments, "weakiv", standalone_mode=False)
+            sys.stdout.flush()
+        finally:
+            progress.stop()
+    except click.ClickException as error:
+        error.show()
+        return 2
+    except WeakIVError as error:
+        return _fail(str(error))
+    except (KeyboardInterrupt, click.Abort):
+        click.echo("Interrupted.", err=True)
+        return 130
+    except MemoryError:
+        return _fail("There is not enough memory. Use fewer columns or rows; --absorb and --formula hold every row.")
+    except OSError as error:
+        _discard_output()
+        return (
+            0
+            if isinstance(error, BrokenPipeError)
+            else _fail(f"Cannot finish: {error.strerror or error}. Check the disk and the output.")
+        )
+    except SystemExit as stop:  # click's own way out of a closed pipe, or the end of a shell completion
+        return 0 if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
+    return code if isinstance(code, int) else 0
+
+
+def _fail(message: str) -> int:
+    from weakiv_cli.cli.output import remark
+
+    remark(f"Error: {message}")
+    return 2
+
+
+def _discard_output() -> None:
+    """Python flushes standard output once more as it exits, which must not fail again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main() -> None:
+    """The entry point."""
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # idle BLAS threads would spin on the cores that parse
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.exit(run())

@@ -1,0 +1,51 @@
+"""Send a result to standard output, its warnings to standard error, and its figure to a file."""
+
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from weakiv_cli.records import Record
+from weakiv_cli.render import writers
+from weakiv_cli.render.document import Document, printable
+
+
+def remark(text: str) -> None:
+    """One message on standard error: wrapped on a terminal, and one line in a log."""
+    print("\n".join(writers.wrap(text)) if sys.stderr.isatty() else printable(text), file=sys.stderr)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        remark(f"Warning: {warning}")
+
+
+def emit(result: Record, format: str, document: Callable[[], Document]) -> None:
+    """Print the result in the chosen format, then its warnings, where they will not scroll away."""
+    if format in ("json", "csv"):
+        sys.stdout.write((writers.as_json if format == "json" else writers.as_csv)(result.to_dict()))
+    elif format == "text" and sys.stdout.isatty():
+        from weakiv_cli.render.terminal import show
+
+        show(document())
+    else:
+        sys.stdout.write(
+            {"text": writers.plain, "markdown": writers.markdown, "latex": writers.latex}[format](document())
+        )
+    sys.stdout.flush()
+    warn(getattr(result, "warnings", ()))
+
+
+def wants_bare_number(format: str) -> bool:
+    """Whether a single number should be printed alone, so that `$(weakiv ...)` works."""
+    return format == "text" and not sys.stdout.isatty()
+
+
+def plot(path: Path, draw: Callable[[], Any]) -> None:
+    from weakiv_cli.files import atomic_write
+    from weakiv_cli.render.figures import canvas
+
+    with canvas.style():
+        content = canvas.encode(draw(), path.suffix[1:].lower())
+    with atomic_write(path) as file:
+        file.write(content)

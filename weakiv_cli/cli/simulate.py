@@ -1,0 +1,189 @@
+"""`weakiv simulate`."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from weakiv_cli.cli import options
+from weakiv_cli.cli.params import ESTIMATORS, FRACTION, INTEGERS, NUMBERS
+from weakiv_cli.errors import UsageError
+from weakiv_cli.options import DEFAULT_TOLERANCE, TABLE_DRAWS, check_finite, check_probability
+
+_CONCENTRATION = "Concentration per instrument, about the first-stage F less 1."
+_RHO = "Correlation of the structural and first-stage errors."
+_NOBS = click.option("--nobs", type=int, help="A finite sample size, in place of the limit.")
+
+
+def _design(K2: str, n: str, concentration: str | None, rho: str) -> options.Decorator:
+    """The options of every experiment, with its own defaults."""
+    return options.together(
+        options.K2(default=K2),
+        click.option("--n", type=INTEGERS, default=n, help="Number of endogenous regressors."),
+        click.option(
+            "--concentration", type=NUMBERS, default=concentration, help=f"{_CONCENTRATION} A list, or LOW:HIGH:STEP."
+        ),
+        click.option("--rho", type=NUMBERS, default=rho, help=_RHO),
+        click.option("--draws", type=int, default=TABLE_DRAWS, help="Monte Carlo draws."),
+        options.SEED,
+        options.FORMAT,
+        options.PLOT,
+    )
+
+
+def _settings(arguments: dict[str, Any], single: bool = False) -> Any:
+    from weakiv_cli.montecarlo.experiment import Settings
+
+    if single and arguments["n"] != (1,):
+        raise UsageError("This experiment is for one endogenous regressor. Leave out --n.")
+    return options.take(Settings, arguments)
+
+
+def _show(result: Any, format: str, plot: Path | None) -> None:
+    from weakiv_cli.cli import output
+    from weakiv_cli.render import experiments
+
+    output.emit(result, format, lambda: experiments.document(result))
+    if plot:
+        from weakiv_cli.render.figures import papers
+
+        output.plot(plot, lambda: papers.experiment(result))
+
+
+@click.group("simulate", short_help="Synthetic data, and the papers' experiments.")
+def command() -> None:
+    """Synthetic data, and the papers' experiments.
+
+    \b
+    Examples:
+      weakiv simulate data | weakiv test -
+      weakiv simulate robust-tests --plot power.pdf
+    """
+
+
+@command.command(short_help="A synthetic data set.")
+@click.option("--nobs", type=int, default=1000, help="Number of rows.")
+@options.K2("Number of instruments.", type=int, default=3)
+@click.option("--n", type=int, default=1, help="Number of endogenous regressors.")
+@click.option("--concentration", type=float, default=10.0, help=_CONCENTRATION)
+@click.option("--rho", type=float, default=0.5, help=_RHO)
+@click.option("--beta", type=float, default=1.0, help="The true coefficient.")
+@click.option("--controls", type=int, default=1, help="Number of controls.")
+@click.option("--heteroskedastic", is_flag=True, help="Make the errors' variance depend on z1.")
+@click.option("--clusters", type=int, help="Number of clusters, named in the column cluster.")
+@options.SEED
+@options.output_format("csv")
+@click.option(
+    "--output",
+    "-o",
+    "path",
+    type=options.FILE,
+    callback=options.destination(),
+    help="Write here, in place of standard output.",
+)
+def data(format: str, path: Path | None, **design: Any) -> None:
+    """Stream a synthetic data set whose header gives the roles.
+
+    \b
+    Example:
+      weakiv simulate data --K2 5 --clusters 50 | weakiv test - --cluster cluster
+    """
+    from contextlib import nullcontext
+
+    from weakiv_cli.files import atomic_write
+    from weakiv_cli.montecarlo.synthetic import Synthetic
+    from weakiv_cli.render import synthetic
+
+    blocks = Synthetic(**design).blocks()
+    with atomic_write(path) if path else nullcontext(sys.stdout.buffer) as file:
+        for piece in synthetic.pieces(blocks, format):
+            file.write(piece.encode())
+
+
+@command.command(short_help="Each estimator's bias, quantiles and Wald size.")
+@click.option(
+    "--estimator", "estimators", type=ESTIMATORS, default="all", help="tsls, liml, fuller, btsls, jive, or a list."
+)
+@_NOBS
+@options.WALD_LEVEL
+@_design("5", "1", "2", "0.5")
+def estimator(estimators: Any, wald_level: float, format: str, plot: Path | None, **arguments: Any) -> None:
+    """The distribution of each estimator's error, with var(u) = var(v) = 1.
+
+    \b
+    Example (Stock, Wright and Yogo, figure 1):
+      weakiv simulate estimator --estimator tsls --K2 1 --rho 0.99 \\
+        --concentration 0,0.25,10,100 --plot densities.pdf
+    """
+    from weakiv_cli.montecarlo import distributions
+
+    level = check_probability("--wald-level", wald_level)
+    _show(distributions.estimator(_settings(arguments), estimators, level, bool(plot)), format, plot)
+
+
+@command.command("weak-test", short_help="Bounds on the power of the gmin test.")
+@click.option("--bias", type=FRACTION, help="Tolerated bias relative to OLS.  [default: 0.1]")
+@click.option("--size", type=FRACTION, help="Tolerated true size of the Wald test.")
+@options.alpha()
+@_design("4,10,30", "2", None, "0")
+def weak_test(
+    bias: float | None, size: float | None, alpha: float, format: str, plot: Path | None, **arguments: Any
+) -> None:
+    """Upper and lower bounds on how often the gmin test finds the instruments strong. Neither depends on --rho.
+
+    \b
+    Example (Stock and Yogo, figure 7):
+      weakiv simulate weak-test --n 2 --bias 0.1 --plot power.pdf
+    """
+    from weakiv_cli import api
+    from weakiv_cli.montecarlo import power
+
+    bias = DEFAULT_TOLERANCE if bias is None and size is None else bias
+    rows = api.critval(arguments["K2"], arguments["n"], bias=bias, size=size, alpha=alpha).rows
+    if reason := next((row.reason for row in rows if row.reason), None):
+        raise UsageError(reason)
+    top = max((math.sqrt(row.critical_value or 0) + 3 / math.sqrt(row.K2)) ** 2 for row in rows)
+    step = float(f"{top / 50:.1g}")
+    arguments["concentration"] = arguments["concentration"] or tuple(
+        round(step * i, 9) for i in range(int(top / step) + 1)
+    )
+    keys = "criterion", "tolerance", "alpha", "boundary", "critical_value"
+    cells = {(row.n, row.K2): {key: getattr(row, key) for key in keys} for row in rows}
+    _show(power.weak_test(_settings({**arguments, "rho": (0.0,)}), cells), format, plot)
+
+
+@command.command("robust-tests", short_help="The power of AR, K and CLR, and the Gaussian envelope.")
+@click.option("--beta", type=NUMBERS, default="-2:2:0.1", help="True coefficients less the one tested.")
+@options.alpha("Level of the tests.")
+@_design("5", "1", "1,5", "0.5,0.99")
+def robust_tests(beta: tuple[float, ...], alpha: float, format: str, plot: Path | None, **arguments: Any) -> None:
+    """The power of the AR, K and CLR tests, beside the Gaussian power envelope.
+
+    \b
+    Example (Stock, Wright and Yogo, figure 3):
+      weakiv simulate robust-tests --K2 50 --plot power.pdf
+    """
+    from weakiv_cli.montecarlo import power
+
+    betas = [max(min(check_finite("--beta", value), 1e100), -1e100) for value in beta]
+    _show(
+        power.robust_tests(_settings(arguments, single=True), betas, check_probability("--alpha", alpha)), format, plot
+    )
+
+
+@command.command("hahn-hausman", short_help="The power of m1 and m2, and estimates after them.")
+@options.alpha("Level of the pretest.", 0.1)
+@_NOBS
+@_design("5,30", "1", "0,0.25,0.5,1,1.5,2,3,4,5", "0.5,0.9")
+def hahn_hausman(alpha: float, format: str, plot: Path | None, **arguments: Any) -> None:
+    """The power of the Hahn-Hausman tests, and LIML and Fuller in the draws that pass them.
+
+    \b
+    Example (Hausman, Stock and Yogo, table 1):
+      weakiv simulate hahn-hausman --K2 5,30 --concentration 0.5,2 --rho 0.5,0.9
+    """
+    from weakiv_cli.montecarlo import pretest
+
+    _show(pretest.hahn_hausman(_settings(arguments, single=True), check_probability("--alpha", alpha)), format, plot)

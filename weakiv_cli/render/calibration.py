@@ -1,0 +1,41 @@
+"""The report of `weakiv calibrate`."""
+
+from weakiv_cli.inference.calibrate import SCREEN, Calibration
+from weakiv_cli.render import model as model_lines
+from weakiv_cli.render.document import Document, Table, Text, fixed, percent
+
+
+def sentence(result: Calibration) -> str:
+    size = result.size
+    return (
+        f"In data like these, the usual 5% t-test wrongly rejects about {percent(size.estimate, 1)} of the time, and "
+        f"plausibly anywhere from {percent(size.p05, 1)} to {percent(size.p95, 1)}."
+    )
+
+
+def table(result: Calibration) -> Document:
+    sizes = {
+        "Size of the 5% t-test": result.size,
+        f"Size after screening on F > {SCREEN:g}": result.size_after_screening,
+        "Size of the two-step test": result.two_step_size,
+    }
+    lines = [["Median t-statistic", *(fixed(value, 3) for value in vars(result.median_t).values())]]
+    lines += [
+        [name, *(percent(value, 2 if key == "std_error" else 1) for key, value in vars(each).items())]
+        for name, each in sizes.items()
+    ]
+    method = (
+        f"The effective F is {fixed(result.effective_F)}, and exceeds {SCREEN:g} in {percent(result.share_passing_screen, 1)} of "
+        f"{result.draws:,} draws. The two-step test uses AR when it does not. The percentiles are over "
+        f"{result.posterior_draws:,} posterior draws of the coefficient and the first stage."
+    )
+    header = ["Quantity", "At estimates", "Sim. s.e.", "5th pct", "95th pct"]
+    return [
+        Table("The TSLS t-test in simulations calibrated to the data", header, lines),
+        Text(method, "detail"),
+        *model_lines.reasons(result.unavailable, result.unavailable),
+    ]
+
+
+def document(result: Calibration, verbose: bool) -> Document:
+    return [*model_lines.describe(result.model, verbose), *table(result), Text(sentence(result), "strong")]

@@ -1,0 +1,127 @@
+"""`weakiv report`: one self-contained page. It arranges results, and computes nothing."""
+
+from base64 import b64encode
+from html import escape
+from typing import Any
+
+from weakiv_cli import __version__
+from weakiv_cli.inference.calibrate import Calibration
+from weakiv_cli.inference.result import Inference
+from weakiv_cli.render import calibration, inference, model, strength
+from weakiv_cli.render.document import Document, Table, Text, printable
+from weakiv_cli.render.figures import canvas, reports
+from weakiv_cli.strength.result import Strength
+
+_STYLE = """
+:root { color-scheme: light; }
+body { font: 16px/1.55 system-ui, sans-serif; color: #1c2430; background: #fff; margin: 0; }
+main { max-width: 46rem; margin: 0 auto; padding: 1.5rem 1rem 4rem; }
+h1 { font-size: 1.5rem; line-height: 1.25; margin: 0 0 1rem; }
+h2 { font-size: 1.2rem; margin: 2.2rem 0 .6rem; padding-bottom: .2rem; border-bottom: 1px solid #d5dae1; }
+h3 { font-size: 1rem; margin: 1.3rem 0 .3rem; }
+h1, h3, p, li { overflow-wrap: anywhere; }
+p { margin: .5rem 0; }
+.verdict { border-left: 5px solid #1a7f4b; background: #f1f8f4; padding: .6rem 1rem; }
+.verdict.weak { border-color: #b3261e; background: #fcf3f2; }
+.strong { font-weight: 650; }
+.detail, li { color: #4a5565; font-size: .9rem; }
+.warning { border-left: 5px solid #b7791f; background: #fdf8ec; padding: .5rem 1rem; }
+.scroll { overflow-x: auto; }
+table { border-collapse: collapse; width: 100%; font-size: .92rem; font-variant-numeric: tabular-nums; }
+th, td { padding: .3rem .5rem; text-align: right; border-bottom: 1px solid #e6e9ee; }
+td { white-space: nowrap; }
+th { border-bottom: 2px solid #98a2b0; vertical-align: bottom; }
+.left { text-align: left; white-space: normal; }
+img { display: block; width: 100%; max-width: 36rem; margin: 1rem auto; }
+pre { background: #f4f6f8; padding: .8rem; white-space: pre-wrap; overflow-wrap: anywhere; font-size: .85rem; }
+@media (max-width: 30rem) { table { font-size: .78rem; } th, td { padding: .3rem .25rem; } }
+@media print { table, img { break-inside: avoid; } }
+"""
+_REFERENCES = (
+    "Anderson, T. W. and H. Rubin (1949). Estimation of the parameters of a single equation in a complete system of stochastic equations.",
+    "Andrews, I., J. H. Stock and L. Sun (2019). Weak instruments in IV regression: theory and practice.",
+    "Hausman, J., J. H. Stock and M. Yogo (2005). Asymptotic properties of the Hahn-Hausman test for weak instruments.",
+    "Kleibergen, F. (2002). Pivotal statistics for testing structural parameters in instrumental variables regression.",
+    "Lee, D. S., J. McCrary, M. J. Moreira and J. Porter (2022). Valid t-ratio inference for IV.",
+    "Lewis, D. J. and K. Mertens (2025). A robust test for weak instruments for 2SLS with multiple endogenous regressors.",
+    "Montiel Olea, J. L. and C. Pflueger (2013). A robust test for weak instruments.",
+    "Moreira, M. J. (2003). A conditional likelihood ratio test for structural models.",
+    "Skeels, C. L. and F. Windmeijer (2016). On the Stock-Yogo tables.",
+    "Stock, J. H. and M. Yogo (2005). Testing for weak instruments in linear IV regression.",
+)  # fmt: skip
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _blocks(document: Document) -> str:
+    return "\n".join(
+        _table(block) if isinstance(block, Table) else f'<p class="{block.style}">{_text(block.text)}</p>'
+        for block in document
+    )
+
+
+def _table(table: Table) -> str:
+    def row(tag: str, cells: Any) -> str:
+        sides = (' class="left"' * table.left(i) for i in range(len(cells)))
+        return "<tr>" + "".join(f"<{tag}{side}>{_text(cell)}</{tag}>" for side, cell in zip(sides, cells)) + "</tr>"
+
+    body = "\n".join(row("td", cells) for cells in table.rows)
+    return f'<h3>{_text(table.title)}</h3>\n<div class="scroll"><table>\n<thead>{row("th", table.header)}</thead>\n<tbody>{body}</tbody>\n</table></div>'
+
+
+def _image(figure: Any, description: str) -> str:
+    if figure is None:
+        return ""
+    return f'<img alt="{_text(description)}" src="data:image/svg+xml;base64,{b64encode(canvas.encode(figure, "svg")).decode()}">'
+
+
+def page(tested: Strength, inferred: Inference, calibrated: Calibration | str, command: str) -> str:
+    """`calibrated` is the reason, where there is no calibration."""
+    verdict = tested.verdict
+    title = f"Weak instruments: the effect of {', '.join(tested.model.endog)} on {tested.model.y}"
+    lead: Document = [Text(strength.headline(verdict), "strong")] if verdict else []
+    lead += [*strength.verdict_lines(tested), *strength.assumption(tested), *inference.recommendation(inferred)]
+    warnings = "".join(
+        f'<p class="warning">{_text(each)}</p>' for each in dict.fromkeys(tested.warnings + inferred.warnings)
+    )
+    with canvas.style():
+        if isinstance(calibrated, str):
+            simulated = _blocks([Text(calibrated)])
+        else:
+            simulated = _blocks([Text(calibration.sentence(calibrated)), *calibration.table(calibrated)])
+            simulated += _image(reports.calibration(calibrated), "The simulated t-statistic beside the normal density")
+        sections = {
+            "Model and sample": _blocks(
+                model.describe(tested.model, verbose=tested.model.K2 + len(tested.model.exog) < 60)
+            ),
+            "Instrument strength": _image(reports.strength(tested), "The deciding statistic beside its critical values")
+            + _blocks(strength.tables(tested, False)),
+            "Estimates": _blocks(inference.estimates(inferred)),
+            "Robust tests and confidence sets": _blocks(inference.robust(inferred, False))
+            + _image(reports.inference(inferred, stacked=True), "Each test's p-value against the coefficient"),
+            "Calibration": simulated,
+            "References": "<ul>" + "".join(f"<li>{_text(each)}</li>" for each in _REFERENCES) + "</ul>",
+            "Command": f'<pre>{_text(command)}</pre><p class="detail">Made with weakiv {__version__}.</p>',
+        }
+    body = "\n".join(f"<section><h2>{name}</h2>\n{content}\n</section>" for name, content in sections.items())
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{_text(title)}</title>
+<style>{_STYLE}</style>
+</head>
+<body><main>
+<h1>{_text(title)}</h1>
+<section class="verdict{"" if verdict and not verdict.weak else " weak"}" aria-label="Verdict">
+{_blocks(lead)}
+</section>
+{warnings}
+{body}
+</main></body>
+</html>
+"""
