@@ -20,7 +20,7 @@ def main() -> None:
         growth=consumption / consumption.shift(),
         ret=(1 + macro["tbilrate"].shift() / 400) * macro["cpi"].shift() / macro["cpi"],
     )
-    euler = euler.assign(growth_lag=euler["growth"].shift(), ret_lag=euler["ret"].shift())
+    euler = euler.assign(growth_lag=euler["growth"].shift(2), ret_lag=euler["ret"].shift(2))
     euler.dropna().to_csv(EXAMPLES / "euler.csv", index=False, float_format="%.8f")
 
     simulate = ["simulate", "data", "--nobs", "200", "--K2", "3", "--concentration", "4"]

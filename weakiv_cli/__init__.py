@@ -5,11 +5,12 @@ The public API is the names in `__all__` and the attributes of the results they 
 
 from typing import TYPE_CHECKING, Any
 
+from weakiv_cli.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from weakiv_cli.api import critval, infer, pvalue, test, tf
     from weakiv_cli.errors import WeakIVError
 
-__version__ = "1.0.0"
 __all__ = ["WeakIVError", "critval", "infer", "pvalue", "test", "tf"]
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 
 from weakiv_cli.options import DEFAULT_SEED, USUAL_LEVEL, Estimator, Kernel, check_finite
 from weakiv_cli.stockyogo import rows
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from weakiv_cli.inference.tf import TF
     from weakiv_cli.strength.result import Strength
 
-    Data = str | os.PathLike[str] | pl.DataFrame | pl.LazyFrame | pd.DataFrame
+    Data: TypeAlias = str | os.PathLike[str] | pl.DataFrame | pl.LazyFrame | pd.DataFrame
 
 Numbers = float | Iterable[float]
 Names = str | Iterable[str]

@@ -1,13 +1,15 @@
 """The `weakiv` command: load only the subcommand that was asked for, and turn every failure into one message."""
 
+import gc
 import os
 import sys
 from importlib import import_module
 
 import click
 
-from weakiv_cli import __version__, progress
+from weakiv_cli import progress
 from weakiv_cli.errors import WeakIVError
+from weakiv_cli.version import __version__
 
 _COMMANDS = ("test", "infer", "critval", "pvalue", "tf", "calibrate", "report", "gmm", "simulate")
 
@@ -88,7 +90,10 @@ def _discard_output() -> None:
 
 def main() -> None:
     """The entry point."""
-    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # idle BLAS threads would spin on the cores that parse
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # blocks run in parallel; BLAS's own threads only contend
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(run())
+    gc.set_threshold(100_000)  # start-up makes many objects and no garbage
+    code = run()
+    gc.freeze()  # nor is there any point in a last collection
+    sys.exit(code)

@@ -83,7 +83,8 @@ def _statistics(size: int) -> Iterator[list[float]]:
         if bad is not None:
             value = shorten(lines[bad].decode(errors="replace").strip())
             raise DataError(
-                f"Line {done + bad + 1} of standard input: {value!r} is not a statistic. Give one number, 0 or more, a line."
+                f"Line {done + bad + 1} of standard input: {value!r} is not a statistic. Give one number, 0 or more, a "
+                "line."
             )
         done += len(lines)
 

@@ -83,7 +83,8 @@ class Column:
     def _stray(self, line: int, value: str) -> DataError:
         fix = f"Correct it, or give --na {shorten(value)!r} if it means missing."
         if resembles_number(pl.Series([value]))[0] and value.lower() not in TRUTH_WORDS:
-            fix = f"The decimal mark was taken to be {self._table.numbers.decimal or '.'!r}: correct it, or give --decimal."
+            mark = self._table.numbers.decimal or "."
+            fix = f"The decimal mark was taken to be {mark!r}: correct the value, or give --decimal."
         elif self.kind == "auto":
             fix += f" For categories, write C({self.name.text}) in --formula."
         return DataError(f"{self.place(line)}: {shorten(value)!r} in column {self.name.text!r} is not a number. {fix}")

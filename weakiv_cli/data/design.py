@@ -90,7 +90,8 @@ def _plain(parts: notation.Parts) -> dict[str, Any] | None:
 def _check_width(width: int) -> None:
     if width > MAX_MODEL_COLUMNS:
         raise DataError(
-            f"The model has {width:,} columns, and the limit is {MAX_MODEL_COLUMNS:,}. Use --absorb for sets of dummies."
+            f"The model has {width:,} columns, and the limit is {MAX_MODEL_COLUMNS:,}. Use --absorb for sets of "
+            "dummies."
         )
 
 
@@ -143,7 +144,7 @@ def _with_dummies(
     def expanded() -> Iterator[Block]:
         for arrays in spool:
             for piece in pieces(len(arrays[-1]), width):
-                block = Block(*(array[..., piece] for array in arrays))
+                block = Block(*arrays).part(piece)
                 rows = [
                     dummies[i][0][row.astype(int)] == dummies[i][1] if i in dummies else row
                     for i, row in enumerate(block.values)
@@ -161,7 +162,7 @@ def _from_formula(reader: Reader, parts: notation.Parts, effects: dict[str, list
         name: reader.column(reader.header.one(name, "--formula"), "category" if only_category else "auto")
         for name, only_category in terms.variables.items()
     }
-    whole = Block(*(np.concatenate(arrays, axis=-1) for arrays in zip(*reader.blocks(list(columns.values())))))
+    whole = Block.joined(reader.blocks(list(columns.values())))
     data = dict(zip(columns, whole.values))
     for name, column in columns.items():
         if column.text:
@@ -178,7 +179,7 @@ def _from_formula(reader: Reader, parts: notation.Parts, effects: dict[str, list
             "Change the term, or leave such rows out with --where."
         )
     blocks = (
-        Block(matrix[piece].toarray(order="F").T, *(array[..., piece] for array in whole[1:]))
+        whole.part(piece)._replace(values=matrix[piece].toarray(order="F").T)
         for piece in pieces(len(whole.lines), len(flat))
     )
     return Design(names, terms.constant, effects, blocks)

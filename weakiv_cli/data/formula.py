@@ -52,7 +52,7 @@ class Terms:
     def __init__(self, parts: Parts, constant: bool) -> None:
         with _explained():
             self._terms: dict[str, list[Any]] = {
-                role: list(Formula(_quote_dotted(getattr(parts, role)) or "1", _ordering="none"))  # type: ignore[call-overload]
+                role: list(Formula(_quote_dotted(getattr(parts, role)) or "1", _ordering="none"))
                 for role in Roles._fields
             }
         self.constant = constant and any(term.degree == 0 for term in self._terms["exog"])
@@ -97,10 +97,10 @@ class Terms:
         """
         data, terms = pd.DataFrame(columns, copy=False), self._terms
         self._check_width(data)
-        one = list(Formula("1")) if intercept else []  # type: ignore[call-overload]
+        one = list(Formula("1")) if intercept else []
         names, matrices = {}, []
         for roles in (("exog", "instruments"), ("endog",), ("y",)):
-            matrix = _matrix([*one, *(term for role in roles for term in terms[role])] or list(Formula("1")), data)  # type: ignore[call-overload]
+            matrix = _matrix([*one, *(term for role in roles for term in terms[role])] or list(Formula("1")), data)
             spec = matrix.model_spec
             for role in roles:
                 indices = [i for term in terms[role] for i in spec.term_indices[term]]

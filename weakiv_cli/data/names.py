@@ -46,7 +46,8 @@ class Header:
         if not found:
             hint = "".join(f" {note}" for note in [*self._table.notes, *self._table.warnings])
             raise DataError(
-                f"{flag}: there is no column {name!r}.{suggestion(name, texts)} The columns are: {listing(texts, 40)}.{hint}"
+                f"{flag}: there is no column {name!r}.{suggestion(name, texts)} The columns are: "
+                f"{listing(texts, 40)}.{hint}"
             )
         if len({column.text for column in found}) > 1:
             raise DataError(f"{flag}: {name!r} could be {listing(column.text for column in found)}. Type it exactly.")

@@ -1,7 +1,7 @@
 """The rows that a command uses: selected, decoded, and complete."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
 
@@ -24,6 +24,13 @@ class Block(NamedTuple):
     keys: Array
     weights: Array  # no rows when the data are unweighted
     lines: Codes
+
+    @classmethod
+    def joined(cls, blocks: Iterable["Block"]) -> "Block":
+        return cls._make(np.concatenate(arrays, axis=-1) for arrays in zip(*blocks))
+
+    def part(self, rows: slice) -> "Block":
+        return Block(self.values[:, rows], self.keys[:, rows], self.weights[:, rows], self.lines[rows])
 
 
 class Reader:

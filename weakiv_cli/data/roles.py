@@ -23,8 +23,9 @@ class Roles(NamedTuple):
 
 def from_flags(spec: Spec, header: Header) -> Roles:
     """The roles that the flags give."""
-    roles = Roles(*(header.many(getattr(spec, role), f"--{role}") for role in Roles._fields[:3]), [])
-    roles.y.extend([header.one(spec.y, "--y")] if spec.y else [])
+    y = [header.one(spec.y, "--y")] if spec.y else []
+    exog, instruments, endog = (header.many(getattr(spec, role), f"--{role}") for role in Roles._fields[:3])
+    roles = Roles(exog, instruments, endog, y)
     for role in ("endog", "instruments"):
         if not getattr(roles, role):
             raise UsageError(f"--{role} is missing. Give all the roles, as in {_EXAMPLE}, or none to use the header.")
@@ -57,7 +58,8 @@ def from_header(header: Header, taken: Collection[Name]) -> tuple[Roles, str]:
     roles = Roles(exog, named(rf"(?:z|iv|inst){_SUFFIX}"), endog or named(rf"x{_SUFFIX}"), y)
     if not roles.endog or not roles.instruments:
         raise DataError(
-            f"The header does not show which columns are the {'instruments' if roles.endog else 'endogenous regressors'}. "
+            "The header does not show which columns are the "
+            f"{'instruments' if roles.endog else 'endogenous regressors'}. "
             f"The columns are: {listing((column.text for column in header.columns), 40)}. Name the roles, as in: "
             f"weakiv test DATA {_EXAMPLE}"
         )

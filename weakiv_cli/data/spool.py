@@ -59,13 +59,9 @@ class Spool:
         self._file: Any = None
         self._stored: list[tuple[int, list[tuple[tuple[int, ...], Any]]]] = []  # position; shapes and types
 
-    def fits(self, arrays: Arrays) -> bool:
-        """Whether these would still be kept in memory."""
-        return self._file is None and sum(array.nbytes for array in arrays) <= self._room
-
     def append(self, arrays: Arrays) -> None:
-        if self.fits(arrays):
-            self._room -= sum(array.nbytes for array in arrays)
+        self._room -= sum(array.nbytes for array in arrays)
+        if self._room >= 0:
             self._held.append([array if array.base is None else array.copy() for array in arrays])
             return
         with _disk():

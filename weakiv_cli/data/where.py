@@ -66,7 +66,7 @@ class Condition(Expression):
     symbols: Mapping[str, str] = {
         "^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "~", "~=": "!=", ".": repr(_MISSING),
         **{word: word for word in ("and", "or", "not")},
-        **{spelling(word): value for word, value in (("true", "1.0"), ("false", "0.0")) for spelling in (str, str.upper, str.title)},
+        **dict.fromkeys(("true", "True", "TRUE"), "1.0"), **dict.fromkeys(("false", "False", "FALSE"), "0.0"),
     }  # fmt: skip
 
     def operands(self, node: ast.expr) -> list[ast.expr]:

@@ -16,7 +16,7 @@ from weakiv_cli.gmm.dual import Dual
 from weakiv_cli.model import keys, partial
 from weakiv_cli.model.description import Data, describe
 from weakiv_cli.model.scores import ScoreCovariance
-from weakiv_cli.model.triangle import Span, lengths
+from weakiv_cli.model.triangle import Span, lengths, triangular
 from weakiv_cli.numerics import Array
 
 MAX_PARAMETERS = 12
@@ -81,7 +81,7 @@ class Problem:
                     "The moments use no column of the data. Write each as a residual in columns and parameters."
                 )
             blocks = reader.blocks([reader.column(name, "number") for name in columns])
-            whole = Block(*(np.concatenate(arrays, axis=-1) for arrays in zip(*blocks)))
+            whole = Block.joined(blocks)
         self._data, self._lines, self._unit = dict(zip(variables, whole.values)), whole.lines, reader.table.unit
         weights = whole.weights[0] / whole.weights.mean() if len(whole.weights) else np.ones(len(whole.lines))
         self._Z, kept = _orthonormal(whole.values[len(variables) :], weights, spec.constant)
@@ -138,7 +138,7 @@ class Problem:
             sums, total = scores.sum(axis=-1), ScoreCovariance(self.dependence)
             if self._center if center is None else center:
                 scores -= sums[..., None] / self.rows
-            total.add(scores.reshape(len(scores), -1, self.rows), self.keys)
+            total.add(total.prepare(scores.reshape(len(scores), -1, self.rows), self.keys))
             parts.append((sums, total.total().reshape(*sums.shape, *sums.shape[1:]), valid))
         return Moments(*map(np.concatenate, zip(*parts)))
 
@@ -173,5 +173,5 @@ def _orthonormal(instruments: Array, weights: Array, constant: bool) -> tuple[Ar
     shift = instruments.mean(axis=1) * constant
     columns = np.vstack([np.ones((int(constant), len(weights))), instruments - shift[:, None]]) * np.sqrt(weights)
     scaled = columns.T / partial.yardsticks(lengths(columns, 1), np.r_[[0.0] * constant, shift], np.sqrt(len(weights)))
-    kept = Span(np.linalg.qr(scaled, mode="r")).extend(range(len(columns))) if len(columns) else []
+    kept = Span(triangular(scaled)).extend(range(len(columns))) if len(columns) else []
     return np.linalg.qr(scaled[:, kept])[0].T * np.sqrt(weights), [i - constant for i in kept if i >= constant]

@@ -121,12 +121,14 @@ def _check(problem: Problem) -> list[str]:
         )
     if not np.isfinite(objectives.s_and_k(problem, points[valid][:20])[0]).any():
         raise DataError(
-            "The moments' covariance is not positive definite. Remove any moment that repeats another, or cluster one way."
+            "The moments' covariance is not positive definite. Remove any moment that repeats another, or cluster one "
+            "way."
         )
     if valid.all():
         return []
     return [
-        f"{problem.not_finite(points[~valid][0])} Such values, about {1 - valid.mean():.0%} of the box, count as rejected."
+        f"{problem.not_finite(points[~valid][0])} Such values, about {1 - valid.mean():.0%} of the box, count as "
+        "rejected."
     ]
 
 
@@ -206,7 +208,7 @@ def _disagreement(problem: Problem, estimates: dict[str, dict[str, Estimate] | N
 
 
 def _window(problem: Problem, j: int, found: ConfidenceSet | None, points: int) -> Array:
-    """Values in the unit interval around the S set, or over the whole box if there is none."""
+    """Values in the unit interval around a set, or over the whole box if there is none."""
     if not found:
         return np.linspace(0, 1, points)
     low, high = (np.array([found[0][0], found[-1][1]]) - problem.low[j]) / (problem.high[j] - problem.low[j])
@@ -216,7 +218,8 @@ def _window(problem: Problem, j: int, found: ConfidenceSet | None, points: int) 
 def _profiles(problem: Problem, projections: Projections, sets: Sets) -> dict[str, Profile]:
     found = {}
     for j, name in progress.track(list(enumerate(problem.names)), "Figure"):
-        x = _window(problem, j, sets[name]["s"], 801 if problem.p == 1 else 41)
+        windows = [_window(problem, j, each, 401 if problem.p == 1 else 21) for each in sets[name].values()]
+        x = np.unique(windows)
         found[name] = Profile(
             problem.natural(x[:, None])[:, j], {test: projections.p_values(test, j, x) for test in "sk"}
         )
@@ -224,8 +227,10 @@ def _profiles(problem: Problem, projections: Projections, sets: Sets) -> dict[st
 
 
 def _regions(problem: Problem, projections: Projections, sets: Sets) -> dict[str, Region]:
-    axes = np.array([_window(problem, j, sets[name]["s"], 161) for j, name in enumerate(problem.names)])
-    grid = np.stack(np.meshgrid(*axes), axis=-1)
-    first, second = problem.natural(axes.T).T
-    p_values = projections.joint_p_values(grid.reshape(-1, 2))
-    return {test: Region(first, second, values.reshape(grid.shape[:2])) for test, values in p_values.items()}
+    found = {}
+    for test in "sk":
+        axes = np.array([_window(problem, j, sets[name][test], 141) for j, name in enumerate(problem.names)])
+        grid = np.stack(np.meshgrid(*axes), axis=-1)
+        first, second = problem.natural(axes.T).T
+        found[test] = Region(first, second, projections.joint_p_values(test, grid))
+    return found

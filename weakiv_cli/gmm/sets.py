@@ -71,9 +71,8 @@ class Projections:
     def p_values(self, test: str, j: int, values: Array) -> Array:
         return chdtrc(self.df(test), self.statistic(test, j, values))
 
-    def joint_p_values(self, points: Array) -> dict[str, Array]:
-        found = objectives.s_and_k(self._problem, points)
-        return {test: chdtrc(self.df(test), values) for test, values in zip(("s", "k"), found)}
+    def joint_p_values(self, test: str, points: Array) -> Array:
+        return chdtrc(self.df(test), self._values(test, points))
 
     def confidence_set(self, test: str, j: int, alpha: float) -> ConfidenceSet:
         critical, low, high = chdtri(self.df(test), alpha), self._problem.low[j], self._problem.high[j]
@@ -86,6 +85,5 @@ class Projections:
             )
 
         pieces = accepted(excess, np.r_[np.linspace(0, 1, self._nodes), self._landmarks[test][:, j]], 1e-8, 3)
-        return ConfidenceSet(
-            tuple(float(high if x == 1 else low + (high - low) * x) for x in piece) for piece in pieces
-        )  # type: ignore[misc]
+        ends = np.interp(np.reshape(pieces, (-1, 2)), [0, 1], [low, high])
+        return ConfidenceSet((start, end) for start, end in ends.tolist())

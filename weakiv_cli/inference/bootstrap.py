@@ -12,7 +12,7 @@ import numpy as np
 from weakiv_cli.errors import Unavailable
 from weakiv_cli.inference.robust import TestResult
 from weakiv_cli.model.rows import Rows, products
-from weakiv_cli.model.scores import GroupSums
+from weakiv_cli.model.scores import GroupSums, sum_by
 from weakiv_cli.model.summary import Summary, solve
 from weakiv_cli.numerics import Array
 
@@ -40,7 +40,7 @@ class Bootstrap:
                 if self.enumerated:
                     flips = np.arange(self.reps) >> (done + np.arange(scores.shape[1]))[:, None] & 1
                 else:
-                    flips = rng.random((scores.shape[1], self.reps)) < 0.5
+                    flips = (rng.random((scores.shape[1], self.reps)) < 0.5).astype(int)
                 sums += scores @ (1.0 - 2 * flips)
                 done += scores.shape[1]
         self._draws = np.c_[summary.coef.T.ravel(), sums].reshape(summary.n + 1, summary.K2, -1)  # the data come first
@@ -62,10 +62,10 @@ class Bootstrap:
 
 def _unit_scores(summary: Summary, rows: Rows) -> Iterator[Array]:
     """Z'[y, Y] for each cluster, or for each row."""
-    pieces = ((products(piece.outcomes, piece.Z), piece.keys) for piece in rows.pieces("Bootstrap"))
+    pieces = rows.map(lambda piece: (products(piece.outcomes, piece.Z), piece.keys), "Bootstrap")
     if not summary.dependence.clusters:
         return (scores for scores, _ in pieces)
     groups = GroupSums(summary.dependence.clusters[0], summary.nobs)
     for scores, keys in pieces:
-        groups.add(scores, keys[0])
+        groups.add(*sum_by(scores, keys[0]))
     return (sums for sums, _ in groups)

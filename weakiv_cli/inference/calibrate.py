@@ -107,7 +107,7 @@ def calibrate(sample: Sample, draws: int, posterior_draws: int, seed: int) -> Ca
     noise, shifts, posterior = _Noise(summary, root, counts[0], rng), _Noise(summary, root, posterior_draws, rng), []
     for i in progress.track(range(posterior_draws), "Posterior"):
         p, P = summary.coef[:, 0] + shifts.e0[:, i], pi + shifts.e1[:, i]
-        posterior.append(_measures(noise.statistics(P @ p / (P @ P), P, with_ar), K2))
+        posterior.append(_measures(noise.statistics(float(P @ p / (P @ P)), P, with_ar), K2))
     estimates, passing = _measures(at_estimate, K2), int((at_estimate[1] > SCREEN).sum())
     errors = np.sqrt(np.abs(estimates * (1 - estimates)) / [draws, draws, max(passing, 1), draws])
     errors[0] = np.ptp(np.quantile(at_estimate[0], 0.5 + np.array([-1, 1]) / np.sqrt(draws))) / 4

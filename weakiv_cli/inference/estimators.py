@@ -4,7 +4,7 @@ All work on the data with the controls partialled out, so absorbed effects and t
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -64,11 +64,11 @@ def jive(summary: Summary, rows: Rows) -> Fit:
             raise Unavailable("JIVE leaves out each row in turn, but one instrument rests on a single row.")
         return (summary.P.T @ piece.Z - leverage * piece.outcomes[1:]) / (1 - leverage)
 
-    n = summary.n
-    moments = np.zeros((n, 2 * n + 1))
-    for piece in rows.pieces("JIVE"):
+    def cross_products(piece: Piece) -> Array:
         fitted = instrument(piece)
-        moments += fitted @ np.r_[piece.outcomes, fitted].T
+        return fitted @ np.r_[piece.outcomes, fitted].T
+
+    n, moments = summary.n, reduce(np.add, rows.map(cross_products, "JIVE"))
     bread = kclass.inverse(moments[:, 1 : n + 1], summary.nobs)
     b = bread @ moments[:, 0]
     if summary.scores is None:

@@ -88,7 +88,10 @@ def crossings(f: Excess, nodes: Array, rtol: float = 4e-16, zooms: int = 12) -> 
         if tip > 0:
             x[i], y[i] = place, sign * tip
     changes = np.flatnonzero((y[:-1] > 0) != (y[1:] > 0))
-    ends = [root(lambda t: float(f(np.array([t]))[0]), x[i], x[i + 1], rtol, 1e-4 * rtol * np.ptp(x)) for i in changes]
+    ends = [
+        root(lambda t: float(f(np.array([t]))[0]), x[i], x[i + 1], rtol, 1e-4 * rtol * float(np.ptp(x)))
+        for i in changes
+    ]
     return ends, not y[0] > 0
 
 

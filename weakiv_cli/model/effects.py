@@ -25,7 +25,7 @@ class Absorbed(NamedTuple):
 
 def apply(design: Design, reader: Reader) -> Absorbed:
     """Drop singletons, project the effects out, and count their degrees of freedom."""
-    whole = Block(*(np.concatenate(arrays, axis=-1) for arrays in zip(*design.blocks)))
+    whole = Block.joined(design.blocks)
     split = len(whole.keys) - len(reader.effects)
     columns = [column.levels().recode[raw.astype(int)] for column, raw in zip(reader.effects, whole.keys[split:])]
     effects = [_interaction([columns[i] for i in positions]) for positions in design.effects.values()]
@@ -49,7 +49,7 @@ def apply(design: Design, reader: Reader) -> Absorbed:
     df = absorb.degrees_of_freedom(effects)
     whole = whole._replace(keys=whole.keys[:split])
     return Absorbed(
-        [Block(*(array[..., piece] for array in whole)) for piece in pieces(len(weights), len(values))],
+        [whole.part(piece) for piece in pieces(len(weights), len(values))],
         yardsticks,
         {name: int(codes.max()) + 1 for name, codes in zip(design.effects, effects)},
         singletons,

@@ -42,10 +42,11 @@ def _clusters(reader: Reader, raw: RawKeys, rows: int) -> Keys:
     fewest, name = min(zip(counts, (column.name.text for column in reader.clusters)))
     problem = None
     if fewest == 1:
-        problem = f"{name} has only one cluster, so no clustered covariance exists. Cluster on another column."
+        problem = f"There is only one cluster in {name!r}, so no clustered covariance exists. Use another column."
     elif fewest < FEW_CLUSTERS:
         reader.warnings.append(
-            f"{name} has only {fewest} clusters. With so few, clustered tests can reject too often. For a linear "
+            f"There are only {fewest} clusters in {name!r}. With so few, clustered tests can reject too often. For a "
+            "linear "
             "model, weakiv infer --bootstrap 999 is safer."
         )
 
@@ -67,7 +68,8 @@ class _Steps(NamedTuple):
 
 
 def _steps(blocks: Iterable[Array]) -> _Steps:
-    smallest, ones, zeros, last = np.inf, 0, 0, np.empty(0)
+    smallest, ones, zeros = np.inf, 0, 0
+    last: Array = np.empty(0)
     for times in blocks:
         steps, last = np.diff(np.concatenate([last, times])), times[-1:]
         smallest = min(smallest, steps[steps != 0].min(initial=np.inf))

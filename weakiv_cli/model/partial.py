@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from weakiv_cli.errors import DataError, count, listing
-from weakiv_cli.model.triangle import COLLINEAR, Span, lengths
+from weakiv_cli.model.triangle import COLLINEAR, Span, lengths, triangular
 from weakiv_cli.numerics import Array
 from weakiv_cli.options import MAX_N
 
@@ -62,7 +62,7 @@ def partial_out(
     if no_outcome and y:
         no_outcome = f"The outcome {labels[y[0]]} is constant or an exact combination of the other columns. Check --y."
     order = span.kept
-    R = np.linalg.qr(scaled[:, order], mode="r")
+    R = triangular(scaled[:, order])
     x, z = slice(0, len(X)), slice(len(X), len(X) + K2)
     mix, origin, unit = _standardise(R[x.stop :, z.stop :], yardsticks[order[z.stop :]], n, rows)
     inverse = np.linalg.inv(R[: z.stop, : z.stop])

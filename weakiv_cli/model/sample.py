@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +18,10 @@ from weakiv_cli.model.description import Model, describe
 from weakiv_cli.model.influence import Influence
 from weakiv_cli.model.rows import Piece, Rows, extremes, products
 from weakiv_cli.model.summary import Blocks, Summary
-from weakiv_cli.model.triangle import Triangle, lengths
-from weakiv_cli.numerics import Array
+from weakiv_cli.model.triangle import lengths, reduced, triangular
+from weakiv_cli.numerics import Array, Codes
 from weakiv_cli.options import MAX_SCORES
+from weakiv_cli.parallel import overlapped
 
 
 class Sample(NamedTuple):
@@ -95,23 +97,30 @@ def _first_pass(
 ) -> _Pass:
     """Weight the rows and update the triangle. With a constant, columns are first moved close to zero.
 
-    If the rows need not be kept and are many, only the extreme ones are, for the warning about influence.
+    If the rows need not be kept, only the first block and later ones' extremes are, for the warning about influence.
     """
-    triangle, shift, rows = Triangle(width + constant), np.zeros(width), 0
-    for block in blocks:
-        if constant and not rows:
-            shift = np.median(block.values[:, :1001], axis=1)
+    blocks = iter(blocks)
+    block = next(blocks)
+    shift = np.median(block.values[:, :1001], axis=1) if constant else np.zeros(width)
+    blocks = chain(iter([block]), blocks)
+
+    def prepare(block: Block) -> tuple[Array, Array, Array, Codes, Codes | None]:
         columns = np.empty((width + constant, len(block.lines)))
         columns[:constant] = 1
-        np.subtract(block.values, shift[:, None], out=columns[constant:])
-        if len(block.weights):
-            columns *= np.sqrt(block.weights)
-        triangle.add(columns)
-        rows += len(block.lines)
-        kept = slice(None) if keep_rows or (not len(values) and values.fits([columns])) else extremes(columns)
-        values.append([columns if isinstance(kept, slice) else columns[:, kept]])
-        labels.append([block.keys[:, kept], block.lines[kept]])
-    factor = triangle.factor
+        with np.errstate(over="ignore"):
+            np.subtract(block.values, shift[:, None], out=columns[constant:])
+            if len(block.weights):
+                columns *= np.sqrt(block.weights)
+        return reduced(columns), columns, block.keys, block.lines, None if keep_rows else extremes(columns)
+
+    factor: Array = np.zeros((width + constant, width + constant))
+    rows = 0
+    for triangle, columns, raw_keys, lines, outliers in overlapped(prepare, blocks):
+        factor, rows = triangular(np.vstack([factor, triangle])), rows + len(lines)
+        if outliers is not None and len(values):
+            columns, raw_keys, lines = columns[:, outliers], raw_keys[:, outliers], lines[outliers]
+        values.append([columns])
+        labels.append([raw_keys, lines])
     if not np.isfinite(factor).all():
         raise DataError("Some values are too large to compute with. Rescale the largest columns.")
     yardsticks = partial.yardsticks(lengths(factor[constant:, constant:]), shift, abs(factor[0, 0]))
@@ -122,7 +131,7 @@ def _scores(rows: Rows, fit: partial.Partialled, influence: Influence) -> tuple[
     """The summary's two score covariances. `influence` sees the rows on the way."""
     dependence, (K2, columns) = rows.keys.dependence, fit.coef.shape
     if dependence.kind == "homoskedastic" or dependence.problem:
-        for piece in rows.pieces("Influence"):
+        for piece in rows.map(lambda piece: piece, "Influence"):
             influence.add(piece)
         moments = (fit.residual, fit.residual + fit.coef.T @ fit.coef)
         fitted, raw = (Blocks(each[:, :, None, None] / dependence.rows, K2) for each in moments)

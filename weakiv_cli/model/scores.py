@@ -46,7 +46,7 @@ def _square(scores: Array) -> Array:
     return scores @ scores.swapaxes(-1, -2)
 
 
-def _sums(scores: Array, groups: Codes) -> tuple[Array, Codes]:
+def sum_by(scores: Array, groups: Codes) -> tuple[Array, Codes]:
     """The sums over each group that occurs, and those groups."""
     if (groups[1:] < groups[:-1]).any():
         order = np.argsort(groups)
@@ -65,19 +65,14 @@ class GroupSums:
         self._spool = Spool(self._resources, 4 * GROUP_CELLS)
         self._buckets: dict[int, list[int]] = {}
 
-    def add(self, scores: Array, groups: Codes) -> None:
-        width = math.prod(scores.shape[:-1])
+    def add(self, sums: Array, present: Codes) -> None:
+        """Take in what `sum_by` gives for a block."""
+        width = math.prod(sums.shape[:-1])
         if self._groups * width <= GROUP_CELLS and self._groups <= self._rows:
             if self._dense is None:
-                self._dense = np.zeros((*scores.shape[:-1], self._groups))
-            if self._groups <= len(groups) and len(groups) > 2000:
-                for total, row in zip(self._dense.reshape(width, -1), scores.reshape(width, -1)):
-                    total += np.bincount(groups, row, self._groups)
-            else:
-                sums, present = _sums(scores, groups)
-                self._dense[..., present] += sums
+                self._dense = np.zeros((self._groups, *sums.shape[:-1]))
+            self._dense[present] += np.moveaxis(sums, -1, 0)
             return
-        sums, present = _sums(scores, groups)
         buckets = _scatter(present) % math.ceil(4 * self._rows * width / GROUP_CELLS)
         order = np.argsort(buckets, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(buckets[order])) + 1):
@@ -87,10 +82,10 @@ class GroupSums:
     def __iter__(self) -> Iterator[tuple[Array, Codes]]:
         """Complete sums and their groups, each group once. This can be done once."""
         if self._dense is not None:
-            yield self._dense, np.arange(self._groups)
+            yield np.moveaxis(self._dense, 0, -1), np.arange(self._groups)
         with self._resources:
             for _, parts in sorted(self._buckets.items()):
-                yield _sums(*(np.concatenate(arrays, axis=-1) for arrays in zip(*(self._spool[i] for i in parts))))
+                yield sum_by(*(np.concatenate(arrays, axis=-1) for arrays in zip(*(self._spool[i] for i in parts))))
 
 
 def _scatter(groups: Codes) -> Codes:
@@ -98,8 +93,15 @@ def _scatter(groups: Codes) -> Codes:
     return ((groups.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(33)).astype(int)
 
 
+class Prepared(NamedTuple):
+    """A block's own cross products, and its scores with their times, or their sums with their groups."""
+
+    square: Array | float
+    parts: list[tuple[Array, Codes]]
+
+
 class ScoreCovariance:
-    """Call `add` with each block of scores and its keys (cluster codes, or times), then `total`."""
+    """`prepare` and `add` each block of scores with its keys (cluster codes, or times), then call `total`."""
 
     def __init__(self, dependence: Dependence) -> None:
         if dependence.problem:
@@ -111,17 +113,22 @@ class ScoreCovariance:
         self._groups = [GroupSums(groups, dependence.rows) for groups in counts]
         self._waiting: list[tuple[Array, Codes]] = []  # scores and times that later rows may be paired with
 
-    def add(self, scores: Array, keys: Codes) -> None:
-        dependence = self._dependence
-        if dependence.clusters:
-            both = [keys[0] * dependence.clusters[1] + keys[1]] if len(keys) == 2 else []
-            for sums, groups in zip(self._groups, [*keys, *both]):
-                sums.add(scores, groups)
-            return
-        self._sum = self._sum + _square(scores)
+    def prepare(self, scores: Array, keys: Codes) -> Prepared:
+        """The work on a block that needs no other block, and so may run on any thread."""
+        clusters = self._dependence.clusters
+        if not clusters:
+            return Prepared(_square(scores), [(scores, keys[0])] if self._dependence.kind == "hac" else [])
+        both = [keys[0] * clusters[1] + keys[1]] if len(clusters) == 2 else []
+        return Prepared(0.0, [sum_by(scores, groups) for groups in [*keys, *both]])
+
+    def add(self, block: Prepared) -> None:
+        """Take in the next block."""
+        dependence, self._sum = self._dependence, self._sum + block.square
+        for sums, part in zip(self._groups, block.parts):
+            sums.add(*part)
         if dependence.kind == "hac":
             earlier = sum(len(times) for _, times in self._waiting)
-            self._waiting.append((scores, keys[0]))
+            self._waiting += block.parts
             if dependence.in_order and dependence.kernel != "qs":
                 self._pair(earlier)
 

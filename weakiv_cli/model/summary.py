@@ -170,7 +170,7 @@ class Summary:
         if len(clusters) == 2:
             return "The two-way clustered covariance is not positive definite. Cluster one way, on the coarser column."
         where = "cluster" if clusters else "row"
-        return f"The covariance is singular: an instrument may vary in one {where} only. Leave out or merge such instruments."
+        return f"The covariance is singular: an instrument may vary in one {where} only. Leave such instruments out."
 
     def troubles(self, reasons: Iterable[str]) -> list[str]:
         """Those of the reasons that are about the covariance, and so deserve a warning."""

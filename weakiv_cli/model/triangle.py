@@ -1,31 +1,33 @@
 """The triangular QR factor of a stream of rows, and the ranks that it reveals."""
 
 from collections.abc import Iterable
+from typing import cast
 
 import numpy as np
 
 from weakiv_cli.numerics import Array
 
 COLLINEAR = 1e-7  # a column is dropped when this share of its length is all that the earlier ones leave
-_CACHE_CELLS = 2**14
+_CACHE_CELLS = 2**13
 
 
-class Triangle:
-    """R, with R'R = X'X for the rows so far. X'X itself would square the condition number."""
+def triangular(matrix: Array) -> Array:
+    """The R of a QR decomposition."""
+    return cast(Array, np.linalg.qr(matrix, mode="r"))
 
-    def __init__(self, width: int) -> None:
-        self.factor: Array = np.zeros((width, width))
 
-    def add(self, block: Array) -> None:
-        """Take in a block with one column a row. A narrow one is reduced in pieces that fit the processor's cache."""
-        width, rows = block.shape
-        step = _CACHE_CELLS // width
-        whole = rows - rows % step if step > 4 * width else 0
-        parts = [self.factor.T, block[:, whole:]]
-        if whole:
-            stacked = block[:, :whole].reshape(width, -1, step).transpose(1, 2, 0)
-            parts.append(np.linalg.qr(stacked, mode="r").reshape(-1, width).T)
-        self.factor = np.linalg.qr(np.hstack(parts).T, mode="r")
+def reduced(block: Array) -> Array:
+    """R, with R'R = X'X for a block that has one column a row. X'X itself would square the condition number.
+
+    A narrow block is reduced in pieces that fit the processor's cache, and then those pieces' factors are.
+    """
+    width, rows = block.shape
+    step = _CACHE_CELLS // width
+    if step < 4 * width or rows < 2 * step:
+        return triangular(block.T)
+    whole = rows - rows % step
+    factors = triangular(block[:, :whole].reshape(width, -1, step).transpose(1, 2, 0))
+    return reduced(np.hstack([factors.reshape(-1, width).T, block[:, whole:]]))
 
 
 def lengths(columns: Array, axis: int = 0) -> Array:

@@ -25,7 +25,8 @@ def table(result: Calibration) -> Document:
         for name, each in sizes.items()
     ]
     method = (
-        f"The effective F is {fixed(result.effective_F)}, and exceeds {SCREEN:g} in {percent(result.share_passing_screen, 1)} of "
+        f"The effective F is {fixed(result.effective_F)}, and exceeds {SCREEN:g} in "
+        f"{percent(result.share_passing_screen, 1)} of "
         f"{result.draws:,} draws. The two-step test uses AR when it does not. The percentiles are over "
         f"{result.posterior_draws:,} posterior draws of the coefficient and the first stage."
     )

@@ -68,7 +68,5 @@ def intervals(pieces: Sequence[tuple[float, float]] | None) -> str:
         return NOTHING if pieces is None else "empty"
     ends = [end for piece in pieces for end in piece if math.isfinite(end)]
     digits = next((d for d in range(4, 15) if len({significant(end, d - 1) for end in ends}) == len(set(ends))), 15)
-    return " U ".join(
-        f"{'(' if math.isinf(low) else '['}{significant(low, digits)}, {significant(high, digits)}{')' if math.isinf(high) else ']'}"
-        for low, high in pieces
-    )
+    text = " U ".join(f"[{significant(low, digits)}, {significant(high, digits)}]" for low, high in pieces)
+    return text.replace("[-inf", "(-inf").replace("inf]", "inf)")

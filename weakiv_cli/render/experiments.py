@@ -14,16 +14,28 @@ _TABLES: dict[str, dict[str, dict[str, str]]] = {
         "Bias and size": {"bias": "Bias", "relative_bias": "Rel. bias", "sd": "S.d.", "wald_size": "Wald size"},
         "Quantiles of the error": {"q05": "5%", "q25": "25%", "q50": "50%", "q75": "75%", "q95": "95%"},
         "TSLS beside its many-instrument approximations": {
-            "relative_bias": "Rel. bias", "approx_relative_bias": "Approx.", "median_wald": "Median Wald", "approx_wald": "Approx.",
+            "relative_bias": "Rel. bias",
+            "approx_relative_bias": "Approx.",
+            "median_wald": "Median Wald",
+            "approx_wald": "Approx.",
         },
     },
     "weak-test": {
-        "Power of the gmin test": {"critical_value": "Critical value", "power_lower": "Lower bound", "power_upper": "Upper bound"},
+        "Power of the gmin test": {
+            "critical_value": "Critical value",
+            "power_lower": "Lower bound",
+            "power_upper": "Upper bound",
+        },
     },
-    "robust-tests": {"Power against beta - beta0": {"ar_power": "AR", "k_power": "K", "clr_power": "CLR", "envelope": "Envelope"}},
+    "robust-tests": {
+        "Power against beta - beta0": {"ar_power": "AR", "k_power": "K", "clr_power": "CLR", "envelope": "Envelope"}
+    },
     "hahn-hausman": {
         "Rejection rates, and Fuller's root mean squared error": {
-            "m1_rejection_rate": "m1", "m2_rejection_rate": "m2", "fuller_rmse": "RMSE", "fuller_rmse_conditional": "RMSE after m2",
+            "m1_rejection_rate": "m1",
+            "m2_rejection_rate": "m2",
+            "fuller_rmse": "RMSE",
+            "fuller_rmse_conditional": "RMSE after m2",
         },
         **{
             f"{title}, in all draws and in those that pass m1 or m2": {
@@ -31,10 +43,14 @@ _TABLES: dict[str, dict[str, dict[str, str]]] = {
                 for name in ("liml", "fuller")
                 for suffix, after in _AFTER.items()
             }
-            for key, title in (("median_bias", "Median bias"), ("error_q95", "95% quantile of the absolute error"), ("size", "Wald size"))
+            for key, title in (
+                ("median_bias", "Median bias"),
+                ("error_q95", "95% quantile of the absolute error"),
+                ("size", "Wald size"),
+            )
         },
     },
-}  # fmt: skip
+}
 
 
 def _input(key: str, row: Mapping[str, Any]) -> str:

@@ -4,13 +4,13 @@ from base64 import b64encode
 from html import escape
 from typing import Any
 
-from weakiv_cli import __version__
 from weakiv_cli.inference.calibrate import Calibration
 from weakiv_cli.inference.result import Inference
 from weakiv_cli.render import calibration, inference, model, strength
 from weakiv_cli.render.document import Document, Table, Text, printable
 from weakiv_cli.render.figures import canvas, reports
 from weakiv_cli.strength.result import Strength
+from weakiv_cli.version import __version__
 
 _STYLE = """
 :root { color-scheme: light; }
@@ -38,17 +38,19 @@ pre { background: #f4f6f8; padding: .8rem; white-space: pre-wrap; overflow-wrap:
 @media print { table, img { break-inside: avoid; } }
 """
 _REFERENCES = (
-    "Anderson, T. W. and H. Rubin (1949). Estimation of the parameters of a single equation in a complete system of stochastic equations.",
+    "Anderson, T. W. and H. Rubin (1949). Estimation of the parameters of a single equation in a complete system of "
+    "stochastic equations.",
     "Andrews, I., J. H. Stock and L. Sun (2019). Weak instruments in IV regression: theory and practice.",
     "Hausman, J., J. H. Stock and M. Yogo (2005). Asymptotic properties of the Hahn-Hausman test for weak instruments.",
     "Kleibergen, F. (2002). Pivotal statistics for testing structural parameters in instrumental variables regression.",
     "Lee, D. S., J. McCrary, M. J. Moreira and J. Porter (2022). Valid t-ratio inference for IV.",
-    "Lewis, D. J. and K. Mertens (2025). A robust test for weak instruments for 2SLS with multiple endogenous regressors.",
+    "Lewis, D. J. and K. Mertens (2025). A robust test for weak instruments for 2SLS with multiple endogenous "
+    "regressors.",
     "Montiel Olea, J. L. and C. Pflueger (2013). A robust test for weak instruments.",
     "Moreira, M. J. (2003). A conditional likelihood ratio test for structural models.",
     "Skeels, C. L. and F. Windmeijer (2016). On the Stock-Yogo tables.",
     "Stock, J. H. and M. Yogo (2005). Testing for weak instruments in linear IV regression.",
-)  # fmt: skip
+)
 
 
 def _text(text: str) -> str:
@@ -68,19 +70,21 @@ def _table(table: Table) -> str:
         return "<tr>" + "".join(f"<{tag}{side}>{_text(cell)}</{tag}>" for side, cell in zip(sides, cells)) + "</tr>"
 
     body = "\n".join(row("td", cells) for cells in table.rows)
-    return f'<h3>{_text(table.title)}</h3>\n<div class="scroll"><table>\n<thead>{row("th", table.header)}</thead>\n<tbody>{body}</tbody>\n</table></div>'
+    content = f"<thead>{row('th', table.header)}</thead>\n<tbody>{body}</tbody>"
+    return f'<h3>{_text(table.title)}</h3>\n<div class="scroll"><table>\n{content}\n</table></div>'
 
 
 def _image(figure: Any, description: str) -> str:
     if figure is None:
         return ""
-    return f'<img alt="{_text(description)}" src="data:image/svg+xml;base64,{b64encode(canvas.encode(figure, "svg")).decode()}">'
+    content = b64encode(canvas.encode(figure, "svg")).decode()
+    return f'<img alt="{_text(description)}" src="data:image/svg+xml;base64,{content}">'
 
 
 def page(tested: Strength, inferred: Inference, calibrated: Calibration | str, command: str) -> str:
     """`calibrated` is the reason, where there is no calibration."""
     verdict = tested.verdict
-    title = f"Weak instruments: the effect of {', '.join(tested.model.endog)} on {tested.model.y}"
+    title = f"Instrument strength and the effect of {', '.join(tested.model.endog)} on {tested.model.y}"
     lead: Document = [Text(strength.headline(verdict), "strong")] if verdict else []
     lead += [*strength.verdict_lines(tested), *strength.assumption(tested), *inference.recommendation(inferred)]
     warnings = "".join(

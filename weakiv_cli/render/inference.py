@@ -38,7 +38,7 @@ def recommendation(result: Inference) -> Document:
     if result.recommended is None:
         return [Text(f"No robust confidence set is available. {result.unavailable['sets.ar']}", "bad")]
     found = "; ".join(f"{name} in {intervals(sets[result.recommended])}" for name, sets in result.sets.items())
-    what = f"the {percent(result.level)} {_IN_FULL[result.recommended]} set, which is valid however weak the instruments are"
+    what = f"the {percent(result.level)} {_IN_FULL[result.recommended]} set, valid however weak the instruments are"
     return [Text(f"Recommended: {found}", "strong"), Text(f"This is {what}.", "detail")]
 
 
@@ -59,7 +59,8 @@ def estimates(result: Inference) -> Document:
         name = "Sargan" if result.model.vcov == "homoskedastic" else "Hansen J"
         blocks.append(
             Text(
-                f"Over-identification ({name}): chi2({test.df}) = {fixed(test.statistic)}, p-value {p_value(test.p_value)}.",
+                f"Over-identification ({name}): chi2({test.df}) = {fixed(test.statistic)}, p-value "
+                f"{p_value(test.p_value)}.",
                 "detail",
             )
         )
@@ -104,7 +105,8 @@ def robust(result: Inference, verbose: bool) -> Document:
     if verdict := result.verdict:
         explanations.append(
             f"Two-step is {'AR' if verdict.weak else 'Wald'}, because weakiv test finds the instruments "
-            f"{'weak' if verdict.weak else 'not weak'} ({STATISTICS[verdict.statistic]} {fixed(verdict.value)} against {fixed(verdict.critical_value)})."
+            f"{'weak' if verdict.weak else 'not weak'} ({STATISTICS[verdict.statistic]} {fixed(verdict.value)} against "
+            f"{fixed(verdict.critical_value)})."
         )
     reasons = model_lines.reasons(result.unavailable, [*keys, *(f"sets.{kind}" for kind in kinds)])
     return [tests, table, *(Text(line, "detail") for line in explanations), *reasons]
@@ -116,11 +118,13 @@ def _shapes(sets: list[tuple[str, ConfidenceSet | None]]) -> list[str]:
     lines = []
     if any(not each for _, each in found):
         lines.append(
-            "An empty set means that every value is rejected: the instruments disagree with one another, so some may be invalid."
+            "An empty set means that every value is rejected: the instruments disagree with one another, so some may "
+            "be invalid."
         )
     if any(not each.bounded for _, each in found):
         lines.append(
-            "An unbounded set means that the instruments are too weak to rule out very large effects. Report it as it is."
+            "An unbounded set means that the instruments are too weak to rule out very large effects. Report it as it "
+            "is."
         )
     if several := {kind for kind, each in found if len(each) > 1}:
         extra = " K can also accept values that fit worst, far from the estimate." * ("k" in several)

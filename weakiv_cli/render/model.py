@@ -25,9 +25,9 @@ def describe(model: Model, verbose: bool = False) -> Document:
     constant = ["a constant"] * (model.constant and not model.absorbed)
     controls = " and ".join([*filter(None, [listing(model.exog, most)]), *constant]) or "none"
     roles = f"Outcome: {model.y}. " * (model.y is not None)
-    roles += f"Endogenous: {listing(model.endog, most)}. Instruments: {listing(model.instruments, most)}. Controls: {controls}."
+    roles += f"Endogenous: {listing(model.endog, most)}. Instruments: {listing(model.instruments, most)}."
     sizes = f"n = {model.n}, K2 = {model.K2}, K1 = {model.K1:,}; F tests have {model.df:,} degrees of freedom."
-    lines: Document = [Text(roles), Text(f"{rows_used(model)} {sizes}", "detail")]
+    lines: Document = [Text(f"{roles} Controls: {controls}."), Text(rows_used(model), "detail"), Text(sizes, "detail")]
     if model.absorbed:
         effects = ", ".join(f"{name} ({count(levels, 'level')})" for name, levels in model.absorbed.items())
         nested = f"; {model.absorbed_df_nested:,} of them are nested in clusters and not charged" * bool(

@@ -145,7 +145,7 @@ def _effective_F(result: Strength, verbose: bool) -> Document:
 def _lewis_mertens(result: Strength, verbose: bool) -> Document:
     block = result.lewis_mertens
     assert block is not None
-    title = f"Lewis-Mertens tests of its statistic = {fixed(block.statistic)}"
+    title = f"Tests of the Lewis-Mertens statistic = {fixed(block.statistic)}"
     lines = [
         [
             f"TSLS {test.criterion} bias",
@@ -176,7 +176,7 @@ def _first_stage(result: Strength, verbose: bool) -> Document:
         ]
         for name, stage in stages.items()
     ]
-    blocks: Document = [Table(f"First stage ({model.vcov_label})", header, lines)]
+    blocks: Document = [Table(f"First stage, {model.vcov_label}", header, lines)]
     rows = [row for row in next(iter(stages.values())).sw_stock_yogo if not row.reason]
     if several and rows:
         usual = " and ".join(
@@ -189,7 +189,8 @@ def _first_stage(result: Strength, verbose: bool) -> Document:
         name = "Anderson" if model.vcov == "homoskedastic" else "Kleibergen-Paap"
         blocks.append(
             Text(
-                f"Under-identification ({name} LM): chi2({test.df}) = {fixed(test.statistic)}, p-value {p_value(test.p_value)}.",
+                f"Under-identification ({name} LM): chi2({test.df}) = {fixed(test.statistic)}, p-value "
+                f"{p_value(test.p_value)}.",
                 "detail",
             )
         )

@@ -24,7 +24,8 @@ def document(result: TF) -> Document:
     if math.isinf(result.critical_value):
         blocks.append(
             Text(
-                "The first stage is not significant at this level, so no value can be rejected: the interval is the whole line.",
+                "The first stage is not significant at this level, so no value can be rejected: the interval is the "
+                "whole line.",
                 "detail",
             )
         )

@@ -105,7 +105,8 @@ def latex_opening(table: Table) -> str:
     """A table up to its first row."""
     layout = "".join("l" if table.left(i) else "r" for i in range(len(table.header)))
     caption = f"\\caption{{{latex_text(table.title)}}}\n" if table.title else ""
-    return f"\\begin{{table}}[htbp]\n\\centering\n{caption}\\begin{{tabular}}{{{layout}}}\n\\hline\n{latex_row(table.header)}\\hline\n"
+    head = f"\\hline\n{latex_row(table.header)}\\hline\n"
+    return f"\\begin{{table}}[htbp]\n\\centering\n{caption}\\begin{{tabular}}{{{layout}}}\n{head}"
 
 
 LATEX_CLOSING = "\\hline\n\\end{tabular}\n\\end{table}\n"

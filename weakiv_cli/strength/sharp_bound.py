@@ -6,7 +6,8 @@ from weakiv_cli.numerics import Array
 from weakiv_cli.options import DEFAULT_SEED
 
 _STARTS = 64
-_ITERATIONS = 600
+_ITERATIONS = 500
+_TRIAL = 30
 
 
 def sharp_bound(Q: Array, starts: int = _STARTS) -> float:
@@ -21,20 +22,23 @@ def sharp_bound(Q: Array, starts: int = _STARTS) -> float:
     Q = Q / scale
     frames = _orthonormal(np.random.default_rng(DEFAULT_SEED).standard_normal((starts, n, K2)))
     value, slope = _objective(Q, frames)
-    step, best = np.full(starts, 0.2), 0.0
-    for _ in range(_ITERATIONS):
+    step, recent, best = np.full(starts, 0.2), value.copy(), 0.0
+    for iteration in range(_ITERATIONS):
         trial = _orthonormal(frames + step[:, None, None] * slope)
         new_value, new_slope = _objective(Q, trial)
         moved, turned = trial - frames, new_slope - slope
         proposed = np.abs(_dot(moved, turned)) / np.maximum(_dot(turned, turned), 1e-300)
-        better = new_value >= value - 1e-4 * step * _dot(slope, slope)
+        better = new_value >= recent  # a running average, since these steps do best if they may dip
         step = np.where(better, np.clip(proposed, 1e-4, 1e3), step / 4)
         frames[better], value[better], slope[better] = trial[better], new_value[better], new_slope[better]
-        best = max(best, float(value.max()))
-        climbing = (_dot(slope, slope) > 1e-12 * value**2) & (step > 1e-10)
+        recent += 0.15 * (value - recent)
+        best, steepness = max(best, float(value.max())), np.sqrt(_dot(slope, slope))
+        climbing = (steepness > 3e-6 * value) & (step > 1e-10)
+        if iteration >= _TRIAL:  # give up starts that trail by more than their slope could make up
+            climbing &= value + 10 * steepness > best
         if not climbing.any():
             break
-        frames, value, slope, step = frames[climbing], value[climbing], slope[climbing], step[climbing]
+        frames, value, slope, step, recent = (each[climbing] for each in (frames, value, slope, step, recent))
     return best * scale
 
 

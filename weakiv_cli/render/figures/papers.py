@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from weakiv_cli.montecarlo.experiment import Experiment
 from weakiv_cli.options import ESTIMATOR_NAMES
@@ -63,6 +63,10 @@ def critical_values(table: Sequence[Row]) -> Figure:
             for index, (series, points) in enumerate(_groups(own, keys).items()):
                 _draw(axes, points, "K2", y, label=series, **canvas.line(index))
             axes.set(xlabel=f"Number of instruments, {_SYMBOLS['K2']}", ylabel=name, title=title, ylim=(0, None))
+            if "estimator" in keys and min((row[y] for row in own if row[y] is not None), default=0) > 0:
+                axes.set_yscale("log")  # TSLS can be ten times the others
+                axes.autoscale(axis="y")
+                axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     subject = label(table[0])
     if "estimator" in keys:

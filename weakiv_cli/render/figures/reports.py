@@ -131,9 +131,11 @@ def strength(result: Strength) -> Figure | None:
         [f"{percent(test.tolerance)} {kind}" for test in tests], values, 0.6, color="0.78", label="Weak up to here"
     )
     axes.bar_label(bars, fmt="%.2f", label_type="center", fontsize=9)
-    place = min(verdict.value, 4 * max(values))
-    name = f"{STATISTICS[verdict.statistic]} = {verdict.value:.2f}" + " (off the scale)" * (place < verdict.value)
-    axes.axvline(place, color=canvas.COLOURS[verdict.weak], linewidth=2.2, label=name)
+    name, colour = f"{STATISTICS[verdict.statistic]} = {verdict.value:.2f}", canvas.COLOURS[verdict.weak]
+    if verdict.value < 8 * max(values):
+        axes.axvline(verdict.value, color=colour, linewidth=2.2, label=name)
+    else:
+        axes.plot(1, 0.5, ">", color=colour, transform=axes.transAxes, clip_on=False, label=f"{name}, off the scale")
     axes.invert_yaxis()
     canvas.legend(figure)
     return figure
