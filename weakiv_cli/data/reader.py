@@ -29,7 +29,7 @@ class Block(NamedTuple):
     def joined(cls, blocks: Iterable["Block"]) -> "Block":
         return cls._make(np.concatenate(arrays, axis=-1) for arrays in zip(*blocks))
 
-    def part(self, rows: slice) -> "Block":
+    def part(self, rows: slice | Codes) -> "Block":
         return Block(self.values[:, rows], self.keys[:, rows], self.weights[:, rows], self.lines[rows])
 
 
@@ -77,6 +77,7 @@ class Reader:
         everything = [*columns, *self.auxiliary]
         labels: dict[int, bool] = dict(self._selection.labels) if self._selection else {}
         self._update(labels, everything)
+        np.empty(30 * 2**20, np.uint8)  # once it has freed a block this large, glibc reuses smaller ones' pages
         with closing(self.table.frames(labels)) as frames, progress.bar("Reading", self.table.length) as report:
             for frame in frames:
                 block = self._complete(self._selected(frame), everything, len(columns))

@@ -59,6 +59,7 @@ class Lines:
 
     def __init__(self, stream: Peeked, encoding: str | None) -> None:
         self._stream, self.legacy = stream, False
+        self.size = min(2**20, CHUNK_BYTES)  # of the next chunk; the reader may change it
         self._encoding = _checked(encoding) if encoding else _detect(stream.head)
 
     def __iter__(self) -> Iterator[bytes]:
@@ -80,7 +81,7 @@ class Lines:
         decoder = codecs.getincrementaldecoder(self._encoding)() if self._encoding else None
         first = True
         while True:
-            data = self._stream.read(CHUNK_BYTES)
+            data = self._stream.read(self.size)
             try:
                 text = decoder.decode(data, not data).encode() if decoder else data
             except UnicodeError:

@@ -4,20 +4,30 @@ import csv
 from collections.abc import Collection, Generator, Iterator, Mapping
 from contextlib import suppress
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from weakiv_cli.data import dialect
+from weakiv_cli.data import dialect, stream
 from weakiv_cli.data.numbers import Numbers
 from weakiv_cli.data.spec import Spec
 from weakiv_cli.data.stream import Lines, Peeked
 from weakiv_cli.data.table import Frame, Table
 from weakiv_cli.errors import DataError, count
 from weakiv_cli.options import MAX_LINE_BYTES
+from weakiv_cli.parallel import overlapped
 
+_CELLS = 600_000  # numbers in one frame, however few bytes each takes
 _COMMON_MISSING = ["NA", ".", "NULL", "#N/A"]
 _QUOTE, _NEWLINE = ord('"'), ord("\n")
+
+
+class _Knowledge(NamedTuple):
+    """What the parse of a chunk depends on."""
+
+    labels: dict[int, bool]
+    decimal: str | None
 
 
 class TextTable(Table):
@@ -25,8 +35,8 @@ class TextTable(Table):
 
     unit = "line"
 
-    def __init__(self, stream: Peeked, spec: Spec, wanted: Collection[str], size: int | None = None) -> None:
-        self._lines = Lines(stream, spec.encoding)
+    def __init__(self, source: Peeked, spec: Spec, wanted: Collection[str], size: int | None = None) -> None:
+        self._lines = Lines(source, spec.encoding)
         chunks = iter(self._lines)
         first = next(chunks, b"\n")
         while _few_lines(first) and len(first) < 3 * MAX_LINE_BYTES and (more := next(chunks, None)):
@@ -36,7 +46,7 @@ class TextTable(Table):
         self._delimiter, self.header_line, self.length = found.delimiter, found.header_line, size
         self._chunks = chain([first.split(b"\n", found.header_line)[-1]], chunks)
         self._line = found.header_line + 1  # the number of the next line to be parsed
-        self._attempts: list[list[str] | None] = [None, _COMMON_MISSING]  # ways to parse numbers that may yet work
+        self._has_codes = False  # whether a chunk has needed the slower parse that knows NA
         if found.skipped:
             self.notes.append(f"Skipped {count(found.skipped, 'line')} above the header on line {found.header_line}.")
         if self._lines.legacy and not "".join(self.names).isascii():
@@ -45,54 +55,59 @@ class TextTable(Table):
             )
 
     def frames(self, labels: Mapping[int, bool]) -> Generator[Frame]:
-        unfinished = b""
-        for chunk in filter(None, self._chunks):
-            self.done += len(chunk)
-            chunk, unfinished = unfinished + chunk, b""
+        def ahead(chunk: bytes) -> tuple[bytes, _Knowledge, pl.DataFrame | None]:
             if self._delimiter == " " and b'"' not in chunk:
                 chunk = b"\n".join(b" ".join(line.split()) for line in chunk.split(b"\n"))
-            frame = self._regular(chunk, labels)
-            if frame is None:
+            known = _Knowledge(dict(labels), self.numbers.decimal)
+            return chunk, known, self._regular(chunk, known)
+
+        unfinished = b""
+        for chunk, assumed, parsed in overlapped(ahead, filter(None, self._chunks)):
+            self.done += len(chunk)
+            known = _Knowledge(dict(labels), self.numbers.decimal)
+            if unfinished or known != assumed:  # an earlier chunk has changed how this one must be read
+                chunk, unfinished = unfinished + chunk, b""
+                parsed = self._regular(chunk, known)
+            if parsed is None:
                 frame, unfinished = self._irregular(chunk, labels)
+            else:
+                frame = Frame({i: parsed[str(i)] for i in labels}, self._line + np.arange(parsed.height))
+                self._line += parsed.height
             if self.numbers.decimal is None:
-                self._settle(frame, labels, chunk)
+                self._settle(frame, chunk)
+            cells = max(len(frame.lines) * len(labels), 1)
+            self._lines.size = min(max(_CELLS * len(chunk) // cells, 2**16), stream.CHUNK_BYTES)
             yield frame
         if unfinished:
             raise self._open_quote(self._line)
 
-    def _regular(self, chunk: bytes, labels: Mapping[int, bool]) -> Frame | None:
+    def _regular(self, chunk: bytes, known: _Knowledge) -> pl.DataFrame | None:
         """The chunk's rows, if each line is one row with the header's number of fields."""
         quoted, last = b'"' in chunk, len(self.names) - 1
         if quoted and not self._is_regular(chunk):
             return None
-        parsed = self._parse(chunk, {last: True, **labels})
-        if parsed is None:
-            return None
-        if not quoted:  # no row is short and the delimiters add up, so none is long
+        parsed = self._parse(chunk, {last: True, **known.labels}, known.decimal)
+        if parsed is not None and not quoted:  # if no row is short and the delimiters add up, none is long
             delimiters = np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord(self._delimiter))
             if (parsed[str(last)].null_count() or delimiters != last * parsed.height) and not self._is_regular(chunk):
                 return None
-        self._line += parsed.height
-        return Frame({i: parsed[str(i)] for i in labels}, np.arange(self._line - parsed.height, self._line))
+        return parsed
 
-    def _parse(self, chunk: bytes, labels: Mapping[int, bool]) -> pl.DataFrame | None:
+    def _parse(self, chunk: bytes, labels: Mapping[int, bool], decimal: str | None) -> pl.DataFrame | None:
         """Numbers straight from the bytes where that cannot misread them, and otherwise text."""
 
         def read(numbers: bool, missing: list[str] | None) -> pl.DataFrame:
-            schema = {str(i): pl.String if labels.get(i, True) or not numbers else pl.Float64 for i in range(width)}
+            types = (pl.String if labels.get(i, True) or not numbers else pl.Float64 for i in range(len(self.names)))
             return pl.read_csv(
-                chunk, has_header=False, separator=self._delimiter, schema=schema, columns=sorted(labels),
-                null_values=missing, decimal_comma=numbers and self.numbers.decimal == ",",
+                chunk, has_header=False, separator=self._delimiter, columns=sorted(labels), null_values=missing,
+                schema={str(i): kind for i, kind in enumerate(types)}, decimal_comma=numbers and decimal == ",",
             )  # fmt: skip
 
-        width, undecided, points = len(self.names), self.numbers.decimal is None, b"." in chunk
-        if self.numbers.decimal == "." or not points or (undecided and self._delimiter == ","):
-            for missing in self._attempts:
+        if decimal == "." or b"." not in chunk or (decimal is None and self._delimiter == ","):
+            for missing in [_COMMON_MISSING] if self._has_codes else [None, _COMMON_MISSING]:
                 with suppress(pl.exceptions.PolarsError):
                     parsed = read(True, missing)
-                    self._attempts = self._attempts[self._attempts.index(missing) :]
-                    if undecided and points:
-                        self.numbers.decimal = "."
+                    self._has_codes |= missing is not None
                     return parsed
         with suppress(pl.exceptions.PolarsError):
             return read(False, None)
@@ -151,7 +166,11 @@ class TextTable(Table):
     def _open_quote(line: int) -> DataError:
         return DataError(f'Line {line:,} opens a quote (") that is not closed at the end of a field. Mend that line.')
 
-    def _settle(self, frame: Frame, labels: Mapping[int, bool], chunk: bytes) -> None:
+    def _settle(self, frame: Frame, chunk: bytes) -> None:
+        if any(column.dtype == pl.Float64 for column in frame.columns.values()) and b"." in chunk:
+            self.numbers.decimal = "."  # they were parsed so, in a file where commas separate the fields
+            return
+
         def unused() -> Iterator[pl.Series]:
             records = dialect.split(chunk[: 2**20].decode(errors="ignore").split("\n")[:200], self._delimiter)
             rows = [fields for _, fields in records if len(fields) == len(self.names)]

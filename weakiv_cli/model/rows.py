@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
 from weakiv_cli import progress
 from weakiv_cli.data.spool import Spool
 from weakiv_cli.model.keys import Keys
@@ -68,8 +66,3 @@ class Rows:
 def products(errors: Array, columns: Array) -> Array:
     """The scores of each error with each column."""
     return (errors[:, None] * columns).reshape(-1, columns.shape[-1])
-
-
-def extremes(block: Array) -> Codes:
-    """The rows at which some column is largest or smallest."""
-    return np.unique(np.r_[block.argmax(axis=1), block.argmin(axis=1)])

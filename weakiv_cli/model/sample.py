@@ -16,10 +16,10 @@ from weakiv_cli.errors import DataError, listing
 from weakiv_cli.model import keys, partial
 from weakiv_cli.model.description import Model, describe
 from weakiv_cli.model.influence import Influence
-from weakiv_cli.model.rows import Piece, Rows, extremes, products
+from weakiv_cli.model.rows import Piece, Rows, products
 from weakiv_cli.model.summary import Blocks, Summary
 from weakiv_cli.model.triangle import lengths, reduced, triangular
-from weakiv_cli.numerics import Array, Codes
+from weakiv_cli.numerics import Array
 from weakiv_cli.options import MAX_SCORES
 from weakiv_cli.parallel import overlapped
 
@@ -97,34 +97,46 @@ def _first_pass(
 ) -> _Pass:
     """Weight the rows and update the triangle. With a constant, columns are first moved close to zero.
 
-    If the rows need not be kept, only the first block and later ones' extremes are, for the warning about influence.
+    If the rows need not be kept, only the first block and the later extremes are, for the warning about influence.
     """
     blocks = iter(blocks)
     block = next(blocks)
     shift = np.median(block.values[:, :1001], axis=1) if constant else np.zeros(width)
     blocks = chain(iter([block]), blocks)
 
-    def prepare(block: Block) -> tuple[Array, Array, Array, Codes, Codes | None]:
+    def prepare(block: Block) -> tuple[Array, Block, Block | None]:
         columns = np.empty((width + constant, len(block.lines)))
         columns[:constant] = 1
         with np.errstate(over="ignore"):
             np.subtract(block.values, shift[:, None], out=columns[constant:])
             if len(block.weights):
                 columns *= np.sqrt(block.weights)
-        return reduced(columns), columns, block.keys, block.lines, None if keep_rows else extremes(columns)
+        block = block._replace(values=columns)
+        return reduced(columns), block, None if keep_rows else _extremes(block)
+
+    def keep(block: Block) -> None:
+        values.append([block.values])
+        labels.append([block.keys, block.lines])
 
     factor: Array = np.zeros((width + constant, width + constant))
-    rows = 0
-    for triangle, columns, raw_keys, lines, outliers in overlapped(prepare, blocks):
-        factor, rows = triangular(np.vstack([factor, triangle])), rows + len(lines)
-        if outliers is not None and len(values):
-            columns, raw_keys, lines = columns[:, outliers], raw_keys[:, outliers], lines[outliers]
-        values.append([columns])
-        labels.append([raw_keys, lines])
+    rows, outliers = 0, list[Block]()
+    for triangle, block, extreme in overlapped(prepare, blocks):
+        if extreme and rows:
+            outliers = [_extremes(Block.joined([*outliers, extreme]))]
+        else:
+            keep(block)
+        factor, rows = triangular(np.vstack([factor, triangle])), rows + len(block.lines)
+    for block in outliers:
+        keep(block)
     if not np.isfinite(factor).all():
         raise DataError("Some values are too large to compute with. Rescale the largest columns.")
     yardsticks = partial.yardsticks(lengths(factor[constant:, constant:]), shift, abs(factor[0, 0]))
     return _Pass(factor, np.r_[np.abs(factor[0, :constant]), yardsticks], rows, values, labels)
+
+
+def _extremes(block: Block) -> Block:
+    """The rows at which some column is largest or smallest."""
+    return block.part(np.unique(np.r_[block.values.argmax(axis=1), block.values.argmin(axis=1)]))
 
 
 def _scores(rows: Rows, fit: partial.Partialled, influence: Influence) -> tuple[Blocks, Blocks] | None:

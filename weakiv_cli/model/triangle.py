@@ -8,7 +8,7 @@ import numpy as np
 from weakiv_cli.numerics import Array
 
 COLLINEAR = 1e-7  # a column is dropped when this share of its length is all that the earlier ones leave
-_CACHE_CELLS = 2**13
+_CACHE_CELLS = 2**14
 
 
 def triangular(matrix: Array) -> Array:
