@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 from importlib import import_module
+from typing import Any
 
 import click
 
@@ -15,6 +16,13 @@ _COMMANDS = ("test", "infer", "critval", "pvalue", "tf", "calibrate", "report", 
 
 
 class _LazyGroup(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # the reader has all that it wants, as with `| head`; click would exit with 1
+            _discard_output()
+            return 0
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -71,8 +79,8 @@ def run(arguments: list[str] | None = None) -> int:
             if isinstance(error, BrokenPipeError)
             else _fail(f"Cannot finish: {error.strerror or error}. Check the disk and the output.")
         )
-    except SystemExit as stop:  # click's own way out of a closed pipe, or the end of a shell completion
-        return 0 if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
+    except SystemExit as stop:  # the end of a shell completion
+        return int(stop.code or 0)
     return code if isinstance(code, int) else 0
 
 

@@ -16,7 +16,8 @@ from weakiv_cli.data.spec import Spec
 from weakiv_cli.data.table import Frame, Table
 from weakiv_cli.errors import DataError, WeakIVError, listing, shorten, suggestion
 
-_CELLS = 2**20  # in one frame
+_CELLS = 2**19  # in one frame
+_FRAME_ROWS = 2**17
 Slicer = Callable[[Sequence[int], int, int], list[pl.Series]]
 
 
@@ -43,7 +44,7 @@ class TypedTable(Table):
         self.step: int | None = None
 
     def frames(self, labels: Mapping[int, bool]) -> Generator[Frame]:
-        start, step = 0, self.step or max(_CELLS // len(labels), 1000)
+        start, step = 0, min(self.step or max(_CELLS // len(labels), 1000), _FRAME_ROWS)
         while True:
             with _reading(self._kind):
                 columns = dict(zip(labels, self._take(list(labels), start, step)))

@@ -68,7 +68,7 @@ def detect(chunk: bytes, chosen: str | None, wanted: Collection[str]) -> Dialect
         fit = _fit(lines, candidate, wanted)
         if fit and (best is None or fit[0] > best[0]):
             best = fit
-        if best and best[0][0] == 2:
+        if best and best[0][0] == 3:
             break
     if best is None:
         raise DataError(
@@ -79,7 +79,7 @@ def detect(chunk: bytes, chosen: str | None, wanted: Collection[str]) -> Dialect
 
 
 def _fit(lines: list[str], delimiter: str, wanted: Collection[str]) -> tuple[tuple[int, int], Dialect] | None:
-    """The dialect with this delimiter, and how well it fits: its grade (2 is beyond doubt) and its numeric columns."""
+    """The dialect with this delimiter, and how well it fits: its grade (3 is beyond doubt) and its numeric columns."""
     try:
         records = [_Record(*record) for record in split(lines, delimiter) if not blank(record[1])]
     except csv.Error:
@@ -113,7 +113,8 @@ def _fit(lines: list[str], delimiter: str, wanted: Collection[str]) -> tuple[tup
     names = _aligned(header.fields, rows, width)
     if delimiter == " " and len(names) != width:
         return None
-    grade = (len(names) == width) + (len(names) == width and len(numeric) > 1)
+    wordy = not any(re.match(r"\W{0,3}\d", name) for name in names)  # unlike a row split at its decimal commas
+    grade = (len(names) == width) * (1 + (len(numeric) > 1)) + wordy
     skipped = sum(record.line < header.line for record in records)
     return (grade, len(numeric)), Dialect(delimiter, names, header.line, skipped)
 

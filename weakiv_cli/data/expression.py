@@ -37,7 +37,8 @@ class Expression:
             self.tree = ast.parse(_TOKEN.sub(self._python, source).strip(), mode="eval").body
             self._check(self.tree)
         except (SyntaxError, RecursionError, MemoryError):
-            raise self.error("it is not a complete expression. Check its brackets and operators.") from None
+            hint = " Test equality with ==." * bool(re.search("(?<![=!~<>])=(?!=)", source))
+            raise self.error(f"it is not a complete expression. Check its brackets and operators.{hint}") from None
 
     def error(self, problem: str) -> UsageError:
         return UsageError(f"{self._flag} {shorten(self.source, 80)!r}: {problem}")

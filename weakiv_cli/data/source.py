@@ -46,7 +46,12 @@ def open_table(data: Any, spec: Spec, wanted: Collection[str], resources: ExitSt
     if kind != "Excel":
         return binary.stata_table(file, spec) if kind == "Stata" else binary.arrow_table(kind, file, spec)
     text, warning = binary.excel_as_csv(file, spec.sheet)
-    table = TextTable(Peeked(io.BytesIO(text)), replace(spec, delimiter=",", encoding="utf-8", decimal="."), wanted)
+    try:
+        table = TextTable(Peeked(io.BytesIO(text)), replace(spec, delimiter=",", encoding="utf-8", decimal="."), wanted)
+    except DataError:
+        raise DataError(
+            f"The sheet has no header row of column names above its numbers. {warning or 'Add one.'}"
+        ) from None
     table.unit = "row"
     table.warnings += [warning] if warning else []
     return table

@@ -119,7 +119,7 @@ def _detect(head: bytes) -> str | None:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if len(head.translate(None, bytes([*range(9), *range(14, 26), *range(28, 32)]))) < 0.98 * len(head):
+    if len(head.translate(None, bytes([*range(9), *range(14, 26), *range(28, 32)]))) < 0.98 * len(head) - 2:
         raise DataError(
             "The data are not a table that weakiv reads: delimited text (plain or gzip), Stata .dta, Parquet, "
             "Feather or Excel. Save them as one of those, or give --encoding."

@@ -106,6 +106,13 @@ class Condition(Expression):
     def truth(self, node: ast.expr, values: Mapping[str, Any]) -> Any:
         return _compare(operator.ne, self.value(node, values), 0.0)
 
+    def holds(self, values: Mapping[str, Any]) -> Any:
+        try:
+            with np.errstate(all="ignore"):
+                return np.asarray(self.truth(self.tree, values))
+        except (TypeError, ValueError):
+            raise self.error("it mixes text with numbers, or gives a function the wrong arguments.") from None
+
     def uses(self) -> tuple[set[str], set[str]]:
         """The names that are read as text, and those that are tested for being missing."""
         text, tested, numeric = set(), set(), set()
@@ -147,17 +154,14 @@ class Selection:
             else:
                 text = trim(as_text(raw, column))
                 values[name] = np.where(self._table.numbers.missing(text), "", text.to_numpy())
-        try:
-            with np.errstate(all="ignore"):
-                keep = np.broadcast_to(self._condition.truth(self._condition.tree, values), len(frame.lines))
-        except (TypeError, ValueError):
-            raise self._condition.error(
-                "it mixes text with numbers, or gives a function the wrong arguments."
-            ) from None
+        keep = np.broadcast_to(self._condition.holds(values), len(frame.lines))
         self.excluded += int((~keep).sum())
-        doubtful = {name: keep & np.isnan(values[name]) for name in self._columns if name not in self._tested}
-        self._kept_missing += int(np.sum(np.any(list(doubtful.values()), axis=0)))
-        self._culprits |= {name for name, rows in doubtful.items() if rows.any()}
+        gaps = {name: np.isnan(values[name]) for name in self._columns if name not in self._tested}
+        if any(rows.any() for rows in gaps.values()):  # which rows would go if missing were smallest instead?
+            lowered = {name: np.where(rows, -1e300, values[name]) for name, rows in gaps.items()}
+            doubtful = keep & ~self._condition.holds(values | lowered)
+            self._kept_missing += int(doubtful.sum())
+            self._culprits |= {name for name, rows in gaps.items() if (rows & doubtful).any()}
         return keep
 
     def warning(self) -> str | None:

@@ -1,0 +1,149 @@
+import math
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import optimize, stats
+
+import weakiv_cli
+from scripts.coverage_study import coverage
+from tests.support import CARD, CARD_MODEL, COVARIANCES, matrices, pair_weights, partialled, residual, sample
+from weakiv_cli.data.spec import Spec
+from weakiv_cli.inference.robust import RobustTests
+from weakiv_cli.model.sample import load
+from weakiv_cli.model.summary import contrast
+
+
+def ends(found):
+    return [end for piece in found for end in piece if math.isfinite(end)]
+
+
+@settings(max_examples=120)
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from([1, 2, 3, 6]),
+    st.sampled_from([0, 0.08, 0.2, 1, 30]),
+    st.sampled_from([0, 0.5, 2]),
+    st.sampled_from([{}, {"robust": True}, {"cluster": ("firm",)}, {"hac": 4}]),
+    st.sampled_from([0.6, 0.95, 0.99]),
+)
+def test_sets_are_exactly_what_the_tests_accept(seed, K2, strength, spread, options, level):
+    frame = sample(seed, 150, 1, K2, strength, spread)
+    result = weakiv_cli.infer(frame, level=level, **options)
+    with load(frame, Spec(**options), keep_rows=False) as loaded:
+        tests, summary = RobustTests(loaded.summary), loaded.summary
+    estimate, angles = result.estimates["tsls"]["d1"], np.tan(np.linspace(-1.5707, 1.5707, 1500))
+    scan = np.r_[1 + angles, estimate.coef + estimate.se * angles]
+    for test in ("ar", "k", "clr"):
+        found = result.sets["d1"][test]
+
+        def p_values(values, test=test):
+            return tests.evaluate(test, contrast(summary.standard(np.array(values)[:, None])))[1]
+
+        for end in ends(found):
+            low, at, high = p_values([end * (1 - 1e-8), end, end * (1 + 1e-8)]) - (1 - level)
+            assert abs(at) < 1e-5
+            assert low * high < 0
+        points = scan[:: 10 if test == "clr" else 1]
+        assert [value in found for value in points] == list(p_values(points) > 1 - level)
+    first_stage = weakiv_cli.test(frame, **options).first_stage["d1"]
+    assert result.sets["d1"]["ar"].bounded == (first_stage.p_value < 1 - level)
+
+
+@pytest.mark.parametrize("options", [{"robust": True}, {"cluster": "firm"}, {"hac": 5, "time": "t"}], ids=str)
+@pytest.mark.parametrize("n", [1, 2])
+def test_robust_statistics_are_their_definitions(options, n):
+    frame, b = sample(n=n, K2=4, spread=0.7), np.array([0.6, 1.3][:n])
+    y, Y, Z = partialled(frame)
+    u = y - Y @ b
+    scores = np.hstack([Z * error[:, None] for error in residual(np.c_[u, Y], Z).T])
+    W, r = scores.T @ pair_weights(frame, options) @ scores, Z.T @ u
+    psi, M = W[:4, :4], W[4:, :4]
+    x = np.linalg.solve(psi, r)
+    D = Z.T @ Y - (M @ x).reshape(n, 4).T
+    ar, k = r @ x, x @ D @ np.linalg.solve(D.T @ np.linalg.solve(psi, D), D.T @ x)
+    found = weakiv_cli.infer(frame, beta0=b, small=False, **options).tests
+    assert [found["ar"].statistic, found["k"].statistic, found["k"].p_value] == pytest.approx(
+        [ar / 4, k, stats.chi2.sf(k, n)]
+    )
+    if n == 1:
+        rk = D[:, 0] @ np.linalg.solve(W[4:, 4:] - M @ np.linalg.solve(psi, M.T), D[:, 0])
+        assert found["clr"].statistic == pytest.approx((ar - rk + np.sqrt((ar - rk) ** 2 + 4 * k * rk)) / 2)
+
+
+@pytest.mark.parametrize(("n", "strength"), [(1, 0.3), (1, 0.05), (2, 0.4), (2, 0.1), (3, 0.5)])
+def test_homoskedastic_tests_and_sets_match_ivmodels(n, strength):
+    from ivmodels import tests
+
+    frame = sample(1, n=n, K2=5, strength=strength)
+    (y, Y, Z, X), b, result = matrices(frame), np.full(n, 0.8), weakiv_cli.infer(frame, beta0=0.8)
+    C = X[:, 1:]
+    expected = {
+        "ar": tests.anderson_rubin_test(Z, Y, y, b, C=C, critical_values="f"),
+        "k": tests.lagrange_multiplier_test(Z, Y, y, b, C=C),
+    }
+    if n == 1:
+        expected["clr"] = tests.conditional_likelihood_ratio_test(Z, Y, y, b, C=C)
+    for name, (statistic, p_value) in expected.items():
+        assert result.tests[name].statistic == pytest.approx(statistic)
+        assert result.tests[name].p_value == pytest.approx(p_value, abs=1e-5)
+    for j in range(n):
+        others = np.delete(Y, j, axis=1) if n > 1 else None
+        found = result.sets[f"d{j + 1}"]["ar"]
+        for value in [*ends(found), -50, 1, 50]:
+            p_value = tests.anderson_rubin_test(Z, Y[:, [j]], y, np.array([value]), W=others, C=C, critical_values="f")[
+                1
+            ]
+            assert p_value == pytest.approx(0.05) if value in ends(found) else (value in found) == (p_value > 0.05)
+
+
+@pytest.mark.parametrize(("seed", "strength"), [(0, 0.5), (1, 0.25), (2, 0.15), (3, 20)])
+def test_a_projected_set_is_the_shadow_of_the_joint_one(seed, strength):
+    frame = sample(seed, n=2, K2=4, strength=strength, spread=0.8)
+    result = weakiv_cli.infer(frame, robust=True)
+    with load(frame, Spec(robust=True), keep_rows=False) as loaded:
+        tests, summary = RobustTests(loaded.summary), loaded.summary
+
+    def best_p_value(first):
+        def ar(second):
+            return tests.evaluate("ar", contrast(summary.standard(np.c_[np.full(np.size(second), first), second])))[0]
+
+        grid = 1 + np.tan(np.linspace(-1.5707, 1.5707, 801))
+        i = np.clip(ar(grid).argmin(), 1, 799)
+        least = optimize.minimize_scalar(lambda x: ar(x)[0], bounds=grid[[i - 1, i + 1]], options={"xatol": 1e-10}).fun
+        return stats.f.sf(least, 4, 593)
+
+    found = result.sets["d1"]["ar"]
+    assert [best_p_value(end) for end in ends(found)] == pytest.approx([0.05] * len(ends(found)), abs=1e-7)
+    for value in 1 + np.tan(np.linspace(-1.5, 1.5, 25)):
+        assert (value in found) == (best_p_value(value) > 0.05)
+
+
+def test_the_narrow_piece_of_k_on_card():
+    far, near = weakiv_cli.infer(CARD, **CARD_MODEL, robust=True).sets["educ"]["k"]
+    assert -0.17 < far[0] < far[1] < -0.13 < 0.17 < near[0]
+
+
+def test_unusual_shapes_are_printed_with_their_meaning(weakiv, tmp_path):
+    invalid = sample(strength=1).with_columns(pl.col("y") + pl.col("z2") - 3 * pl.col("z1"))
+    for frame, words in ((invalid, "An empty set means"), (sample(strength=0), "An unbounded set means")):
+        frame.write_csv(tmp_path / "d.csv")
+        assert words in weakiv("infer", tmp_path / "d.csv", "--robust").out
+    assert weakiv("infer", tmp_path / "d.csv", "--robust --format json").json["sets"]["d1"]["ar"][0][0] is None
+
+
+@pytest.mark.parametrize("covariance", COVARIANCES)
+@pytest.mark.parametrize(("K2", "strength", "recommended", "step"), [(1, 0.01, "ar", "ar"), (3, 2, "clr", "wald")])
+def test_the_recommended_and_two_step_sets(covariance, K2, strength, recommended, step):
+    result = weakiv_cli.infer(sample(K2=K2, strength=strength), **COVARIANCES[covariance])
+    assert result.recommended == recommended
+    assert result.sets["d1"]["two_step"] == result.sets["d1"][step]
+
+
+@pytest.mark.parametrize(("concentration", "clustered"), [(0, False), (2, False), (0, True), (2, True)])
+def test_robust_sets_cover_where_the_wald_interval_fails(concentration, clustered):
+    rates, margin = coverage(concentration, clustered, 200), 3 * math.sqrt(0.95 * 0.05 / 200)
+    assert rates.pop("wald") < 0.95 - 2 * margin
+    assert list(rates.values()) == pytest.approx([0.95] * 3, abs=margin)

@@ -1,0 +1,68 @@
+"""What must not move a result, for every covariance and with one regressor or two."""
+
+from functools import cache
+
+import numpy as np
+import polars as pl
+import pytest
+
+import weakiv_cli
+from tests.support import COVARIANCES, assert_same, sample
+from weakiv_cli.data import binary, spool
+from weakiv_cli.model import scores
+
+col = pl.col
+CHANGES = {
+    "shift": lambda f: f.with_columns(col("y", "d1", "z2", "w1") + 1e6),
+    "rescale": lambda f: f.with_columns(col("z2") * 1e-9, col("w1") * 1e150, col("size") * 1e6, col("^(y|d.)$") * 1e-9),
+    "reorder columns": lambda f: f.select(reversed(f.columns)),
+    "reorder rows": lambda f: f.sample(fraction=1, shuffle=True, seed=1),
+    "redundant columns": lambda f: f.with_columns(z9=col("z1") - 3 * col("z2") + col("w1"), w9=pl.lit(4.2)),
+    "true and false": lambda f: f.with_columns(col("z1").replace_strict({1.0: "TRUE", 0.0: "false"})),
+    "text clusters": lambda f: f.with_columns("no. " + col("firm").cast(pl.String)),
+}
+pytestmark = [pytest.mark.parametrize("n", [1, 2]), pytest.mark.parametrize("covariance", COVARIANCES)]
+
+
+def both(frame, **options):
+    return {"test": weakiv_cli.test(frame, **options).to_dict() | {"model": None, "warnings": None},
+            "infer": weakiv_cli.infer(frame, **options).to_dict() | {"model": None, "warnings": None}}  # fmt: skip
+
+
+def data(n):
+    return sample(n=n, K2=4, strength=0.4)
+
+
+@cache
+def baseline(n, covariance):
+    return both(data(n), **COVARIANCES[covariance])
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_change_of_form(n, covariance, change):
+    assert_same(baseline(n, covariance), both(CHANGES[change](data(n)), **COVARIANCES[covariance]))
+
+
+def test_units_carry_through_to_the_coefficients(n, covariance):
+    scaled = both(data(n).with_columns(col("d1") * 1e-9), **COVARIANCES[covariance])
+    assert_same(baseline(n, covariance)["test"], scaled["test"])
+    expected, found = (each["infer"]["sets"]["d1"]["ar"] for each in (baseline(n, covariance), scaled))
+    assert np.array(found) == pytest.approx(1e9 * np.array(expected), rel=1e-8)
+
+
+def test_absorbed_effects_equal_dummies(n, covariance):
+    frame = data(n).with_columns(a=col("t") % 7, b=pl.int_range(pl.len()) % 5, c=col("region") % 3 + col("firm") % 2)
+    dummies = frame.with_columns(
+        w_a="a" + col("a").cast(pl.String), w_b="b" + col("b").cast(pl.String), w_c="c" + col("c").cast(pl.String)
+    )
+    assert_same(both(dummies, **COVARIANCES[covariance]), both(frame, absorb="a,b,c", **COVARIANCES[covariance]))
+
+
+def test_small_blocks_on_disk_and_swapped_clusters(n, covariance, monkeypatch):
+    expected, options = baseline(n, covariance), dict(COVARIANCES[covariance])
+    monkeypatch.setattr(binary, "_FRAME_ROWS", 37)
+    monkeypatch.setattr(spool, "MEMORY_BYTES", 0)
+    monkeypatch.setattr(scores, "GROUP_CELLS", 500)
+    if "cluster" in options:
+        options["cluster"] = options["cluster"].split(",")[::-1]
+    assert_same(expected, both(data(n), **options))
