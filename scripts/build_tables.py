@@ -78,10 +78,9 @@ def main(
             gaps = build.compare(entries, settings, jobs, report)
         for family, cells in gaps.items():
             relative = sorted(abs(gap) for gap, _ in cells)
-            within = sum(abs(errors) < 3 for _, errors in cells)
             click.echo(
                 f"{family.label}, n = {family.n}: simulated and exact differ by {relative[len(cells) // 2]:.3%} "
-                f"(median), {relative[-1]:.2%} at most; {within} of {len(cells)} cells within 3 standard errors"
+                f"(median) and {relative[-1]:.3%} at most; standard errors up to {max(se for _, se in cells):.3%}"
             )
 
 

@@ -10,19 +10,23 @@ from weakiv_cli import progress
 from weakiv_cli.montecarlo.synthetic import Synthetic
 
 METHODS = {"wald": "Wald", "ar": "AR", "k": "K", "clr": "CLR"}
+BETA = 1.0
+
+
+def draw(concentration: float, clustered: bool, seed: int) -> pl.DataFrame:
+    """2,000 heteroskedastic rows, 3 instruments and rho = 0.95; if clustered, in 400 clusters."""
+    (block,) = Synthetic(2000, 3, 1, concentration, 0.95, BETA, 1, True, 400 if clustered else None, seed).blocks()
+    return pl.DataFrame(block)
 
 
 def coverage(concentration: float, clustered: bool, replications: int) -> dict[str, float]:
-    """2,000 heteroskedastic rows, 3 instruments and rho = 0.95; if clustered, in 400 clusters. Seeds are 0, 1, ..."""
+    """The share of each method's sets that hold BETA, with seeds 0, 1, ..."""
     hits = dict.fromkeys(METHODS, 0)
     for seed in progress.track(range(replications), "Replications"):
-        design = Synthetic(
-            2000, 3, 1, concentration, 0.95, heteroskedastic=True, clusters=400 if clustered else None, seed=seed
-        )
-        (block,) = design.blocks()
-        sets = weakiv_cli.infer(pl.DataFrame(block), robust=True, cluster="cluster" if clustered else None).sets["d"]
+        data = draw(concentration, clustered, seed)
+        sets = weakiv_cli.infer(data, robust=True, cluster="cluster" if clustered else None).sets["d"]
         for method in METHODS:
-            hits[method] += design.beta in (sets[method] or ())
+            hits[method] += BETA in (sets[method] or ())
     return {method: count / replications for method, count in hits.items()}
 
 

@@ -94,6 +94,7 @@ def month(t, step=1):
         lambda t: f"{datetime.date(2001, 1, 1) + datetime.timedelta(7 * t):%d/%m/%Y}",
         lambda t: str(datetime.date(2001, 1, 1) + datetime.timedelta(t // 5 * 7 + t % 5)),
         lambda t: f"{month(t):%d%b%Y}".lower(),
+        lambda t: f"{month(t):%d.%m.%Y}",
         lambda t: round(1900 + t / 12, 3),
     ],
 )
@@ -116,3 +117,10 @@ def test_cluster_labels_are_compared_as_numbers_without_losing_digits():
     mixed = pl.Series([f"{firm}{'.0' * (i % 2)}" for i, firm in enumerate(frame["firm"])])
     for labels in (mixed, frame["firm"] + 10**17, "9" * 25 + frame["firm"].cast(pl.String)):
         assert_same(expected, weakiv_cli.test(frame.with_columns(firm=labels), cluster="firm"))
+
+
+def test_labels_that_look_alike_are_merged_or_warned_of():
+    same, unclear = ["S\u00e3o Paulo", "Sa\u0303o  Paulo ", "Rio"], ["Rio", "RIO", "Lima"]
+    merged, apart = (weakiv_cli.test(sample().with_columns(w3=pl.Series(labels * 200))) for labels in (same, unclear))
+    assert (merged.model.K1, merged.warnings, apart.model.K1) == (4, (), 5)
+    assert "'RIO' and 'Rio' count as two labels" in apart.warnings[0]

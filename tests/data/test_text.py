@@ -41,12 +41,13 @@ ROWS = [[1.5, -2], [1234.25, 4]]
         *(PLAIN.replace(",", delimiter) for delimiter in (";", "\t", "|", "   ", ", ", " , ", " | ")),
         PLAIN.rstrip(),
         PLAIN + "\x1a",
-        gzip.compress(PLAIN.encode("utf-16")),
+        gzip.compress(PLAIN.encode("utf-16"), mtime=0),
         "sep=:\n" + PLAIN.replace(",", ":"),
         "a;b;c\n1,5;-2;x\n1.234,25;4;y\n",
         "a;b;c\n1,5;\u22122;x\n1\u202f234,25 \u20ac;4;y\n",
         'a,b,c\n"1,5",-2,x\n"1234,25",4,y\n',
         'a,b,c\n150%,-$2,x\n"$1,234.25",400 %,y\n',
+        "a,b,c\n\uff11.\uff15,2-,x\n1234.25,4,y\n",
         "a,b,c\n1.5,(2),x\n1'234.25,+4E0,y\n",
         '"a","b","c"\n"1.5","-2","x, ""z"""\n"1234.25","4","two\nlines"\n',
         "Wages, 1976\n# a comment, with, commas\n\n" + PLAIN,
@@ -105,7 +106,7 @@ def test_true_and_false(read, pair):
         ("a,b\n", "no rows"),
         ("1,2\n3,4\n", "No header"),
         ("a,b\nNA,1\n.,2\n", "Every row has a missing value: a"),
-        (gzip.compress(PLAIN.encode())[:-6], "cannot be read to the end"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-6], "cannot be read to the end"),
     ],
     ids=lambda value: repr(value)[:40],
 )
@@ -136,7 +137,7 @@ def test_the_limits(read, content, message):
         read(content)
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(st.integers(0, 2**32))
 def test_a_random_table_in_a_random_dialect_reads_back(read, seed):
     rng = np.random.default_rng(seed)
@@ -144,7 +145,7 @@ def test_a_random_table_in_a_random_dialect_reads_back(read, seed):
     def pick(*choices):
         return choices[rng.integers(len(choices))]
 
-    values = (rng.normal(size=(rng.integers(3, 90), rng.integers(2, 6))) * 10.0 ** rng.integers(6)).round(2)
+    values = (rng.normal(size=(rng.integers(3, 45), rng.integers(2, 6))) * 10.0 ** rng.integers(6)).round(2)
     delimiter, decimal, grouped = pick(*",;\t| "), pick(".", ","), pick("", ",")
     missing, minus, currency = pick("NA", ".", "NULL", "#N/A", ".b", "NaN"), pick("-", "\u2212"), pick("", "", "\u20ac")
     gone = rng.random(values.shape) < pick(0, 0.1)

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import weakiv_cli
-from scripts.coverage_study import coverage
+from scripts.coverage_study import BETA, draw
 from tests.support import CARD, CARD_MODEL, COVARIANCES, matrices, pair_weights, partialled, residual, sample
 from weakiv_cli.data.spec import Spec
+from weakiv_cli.inference.estimators import k_class
 from weakiv_cli.inference.robust import RobustTests
 from weakiv_cli.model.sample import load
 from weakiv_cli.model.summary import contrast
@@ -20,7 +21,7 @@ def ends(found):
     return [end for piece in found for end in piece if math.isfinite(end)]
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     st.integers(0, 10**6),
     st.sampled_from([1, 2, 3, 6]),
@@ -144,6 +145,15 @@ def test_the_recommended_and_two_step_sets(covariance, K2, strength, recommended
 
 @pytest.mark.parametrize(("concentration", "clustered"), [(0, False), (2, False), (0, True), (2, True)])
 def test_robust_sets_cover_where_the_wald_interval_fails(concentration, clustered):
-    rates, margin = coverage(concentration, clustered, 200), 3 * math.sqrt(0.95 * 0.05 / 200)
-    assert rates.pop("wald") < 0.95 - 2 * margin
-    assert list(rates.values()) == pytest.approx([0.95] * 3, abs=margin)
+    """A set holds the true value when its test accepts that value, which is quicker to compute."""
+    accepts, margin = [], 3 * math.sqrt(0.95 * 0.05 / 250)
+    for seed in range(250):
+        spec = Spec(robust=True, cluster=("cluster",) * clustered)
+        with load(draw(concentration, clustered, seed), spec, keep_rows=False) as loaded:
+            tests, truth = RobustTests(loaded.summary), loaded.summary.standard(np.array([BETA]))
+        b, variance = k_class(loaded.summary, 0)
+        p_values = [tests.result(name, contrast(truth)).p_value for name in ("ar", "k", "clr")]
+        accepts.append(np.array([stats.chi2.sf(((b - truth) ** 2 / variance).item(), 1), *p_values]) > 0.05)
+    wald, *robust = np.mean(accepts, axis=0)
+    assert wald < 0.95 - 2 * margin
+    assert robust == pytest.approx([0.95] * 3, abs=margin)

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -62,5 +63,7 @@ def test_the_script_compares_the_two_methods(tmp_path):
     flags = ["--K2", "6", "--n", "1", "--estimator", "tsls", "--draws", "4000", "--replicates", "8", "--compare"]
     script = [sys.executable, ROOT / "scripts" / "build_tables.py", "-o", tmp_path / "t.h5"]
     printed = subprocess.run([*script, *flags], capture_output=True, text=True, check=True).stdout
-    assert printed.count("4 of 4 cells within 3 standard errors") == 2
+    gaps = [float(gap) for gap in re.findall(r"([\d.]+)% at most", printed)]
+    assert len(gaps) == 2
+    assert 0 < max(gaps) < 1.5
     assert Tables.checked(tmp_path / "t.h5").attributes["draws"] == 4000

@@ -4,7 +4,7 @@ import pytest
 from scipy import linalg, optimize, stats
 
 import weakiv_cli
-from tests.support import CARD, CARD_MODEL, pair_weights, partialled, residual, sample
+from tests.support import CARD, CARD_MODEL, numbers, pair_weights, partialled, residual, sample
 from weakiv_cli.strength.sharp_bound import sharp_bound
 
 
@@ -104,7 +104,7 @@ def test_the_homoskedastic_shortcuts_equal_the_general_formulas():
     for data, block in ((frame, "lewis_mertens"), (frame.drop("d2"), "effective_F")):
         plain, robust = (getattr(weakiv_cli.test(data, robust=flag), block).tests for flag in (False, True))
         for first, second in zip(plain, robust, strict=True):
-            assert vars(first) == pytest.approx(vars(second), rel=1e-6)
+            assert numbers(first) == pytest.approx(numbers(second), rel=1e-6)
 
 
 def test_andrews_stock_and_sun_footnote_3():

@@ -17,6 +17,7 @@ from weakiv_cli.numerics import Array, last_crossing, peak, quadrature, root
 _SPLITS = np.array([1e-11, 1e-5, 0.01, 0.2, 0.8, 0.99, 1 - 1e-5, 1 - 1e-11])  # tail areas of Q that split the panels
 _REACH = 8.0  # standard deviations of x that are integrated
 _SCAN_STEP = 1.08
+_HUGE = 1e8  # from here the bias is its leading term in 1 / l to 8 digits
 _HUMPED_K2 = 3  # up to here the size can rise with l; beyond, Q smooths the hump away
 
 
@@ -27,6 +28,8 @@ def tsls_bias(l: float, K2: int, n: int) -> float:
     b_(j+1) ~ Beta(d/2 + J, j/2). The chain's distribution is carried forward on nodes b = cos^2 t.
     """
     d, mean = K2 - n + 1, K2 * l / 2
+    if mean > _HUGE * K2:  # the series' first term, where scipy would take minutes
+        return (d / 2 - 1) / mean
     if n == 1 or mean == 0:
         return float(hyp1f1(1, d / 2, -mean))
     reach = 0.0

@@ -63,7 +63,7 @@ class Column:
             self._truth = bool(np.isin(numbers, (0, 1)).all())
         elif words <= TRUTH.keys() and not len(numbers):  # a lone F or N could be the first of many labels
             self._truth = self.kind == "number" or len({TRUTH[word] for word in words}) == 2
-        labels = ~resembles_number(odd)
+        labels = ~resembles_number(odd) | (self.kind == "time")  # 31.01.2001 is a date
         self.text = self.kind != "number" and not self._truth and 2 * labels.sum() > len(odd) + len(numbers)
         if self.text:
             self._first_text = int(lines[stray][labels][0]), odd.filter(labels)[0]
@@ -117,7 +117,18 @@ class Column:
             floats = raw.cast(pl.Float64, strict=False)
             exact = not floats.null_count() and bool((floats.abs() < 2**53).all())
             keys = raw if not exact else floats.cast(pl.Int64) if (floats == floats.round()).all() else floats
+        if keys.dtype == pl.String:
+            keys = keys.str.normalize("NFKC").str.replace_all(r"[\s\x00]+", " ").str.strip_chars()
+            self._warn_of_near_twins(keys.unique())
         return Levels(keys.unique().sort().cast(pl.String), keys.rank("dense").to_numpy().astype(int) - 1)
+
+    def _warn_of_near_twins(self, labels: pl.Series) -> None:
+        """They may be one label typed two ways, or two labels, as IDs often are. They are kept apart."""
+        folded = labels.str.to_lowercase().str.strip_chars_end(".")
+        if len(repeated := folded.filter(folded.is_duplicated())):
+            twins = sorted(labels.filter(folded == repeated.min()))
+            warning = f"In {self.name.text!r}, {twins[0]!r} and {twins[1]!r} count as two labels. Check the spelling."
+            self._table.warnings += [warning] * (warning not in self._table.warnings)
 
 
 def as_text(raw: pl.Series, name: Name) -> pl.Series:

@@ -23,6 +23,7 @@ TRUTH = TRUTH_WORDS | {"t": 1.0, "yes": 1.0, "y": 1.0, "f": 0.0, "no": 0.0, "n":
 
 _SPACE = r"\s'\u2019"
 _CURRENCY = r"(?:(?:US|[ACR])?\p{Sc}|USD|EUR|GBP|CHF|JPY)"
+_FULL_WIDTH = {chr(ord(character) + 0xFEE0): character for character in "0123456789.,+"}
 _PADDING = " \t\u00a0\u202f\u2009\u200b\ufeff"
 
 
@@ -42,10 +43,11 @@ def _bare(text: pl.Series) -> pl.Series:
     """Trimmed text without currency, percent signs and spreadsheet quoting, and with a plain minus."""
     return (
         text.str.replace(r"""^=?["']\s*([^"']*?)\s*["']?$""", "$1")
+        .str.replace_many(_FULL_WIDTH)
         .str.replace_all(r"[\u2212\u2012\u2013\uff0d]", "-")
         .str.replace(rf"^([-+(]?)\s*{_CURRENCY}\s*", "$1")
         .str.replace(rf"\s*(?:{_CURRENCY}|%)(\)?)$", "$1")
-        .str.replace(r"^\(([0-9.,][^()]*)\)$", "-$1")
+        .str.replace(r"^\(([0-9.,][^()]*)\)$|^([0-9.,]+)-$", "-$1$2")
     )
 
 

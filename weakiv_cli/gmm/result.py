@@ -62,6 +62,11 @@ def analyse(problem: Problem, theta0: Sequence[str], level: float, with_sets: bo
         sets[problem.names[j]][test] = projections.confidence_set(test, j, alpha)
     if not with_sets:
         reasons["sets"] = "Left out by --no-sets."
+    elif 2 < problem.p < problem.k:
+        warnings.append(
+            "With more than two parameters, the search can miss parts of a K set that lie far from the estimates, "
+            "where the model fits badly. The S sets are the safer ones to report."
+        )
     box = problem.model.parameters
     return Nonlinear(
         model=problem.model,

@@ -7,8 +7,6 @@ import numpy as np
 from weakiv_cli.gmm.objectives import Objective
 from weakiv_cli.numerics import Array
 
-_ITERATIONS = 150
-
 
 class Minima(NamedTuple):
     """Where each start ended."""
@@ -27,16 +25,26 @@ def spread(count: int, dimension: int) -> Array:
 
 
 def descend(
-    objective: Objective, starts: Array, fixed: int | None = None, tolerance: float = 1e-15, floor: float = -np.inf
+    objective: Objective,
+    starts: Array,
+    fixed: int | None = None,
+    tolerance: float = 1e-15,
+    floor: float = -np.inf,
+    group: int = 1,
+    iterations: int = 150,
 ) -> Minima:
-    """Projected BFGS, begun from the Gauss-Newton curvature. Coordinate `fixed` stays; `floor` is low enough."""
+    """Projected BFGS, begun from the Gauss-Newton curvature, with coordinate `fixed` held still.
+
+    The starts come in groups, and a group stops as soon as one of its members is below `floor`.
+    """
     points = starts.copy()
     values, gradients, curvatures = objective(points)
     lengths, gains, active = np.ones(len(points)), np.zeros(len(points)), np.flatnonzero(np.isfinite(values))
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         steps = _steps(points[active], gradients[active], curvatures[active], fixed)
         gains[active] = -np.sum(steps * gradients[active], axis=1)
-        going = (gains[active] * lengths[active] > tolerance * (1 + values[active])) & (values[active] > floor)
+        unsettled = values.reshape(-1, group).min(axis=1) > floor
+        going = (gains[active] * lengths[active] > tolerance * (1 + values[active])) & unsettled[active // group]
         active, steps = active[going], steps[going]
         if not len(active):
             break

@@ -110,6 +110,8 @@ class RobustSets:
         self._tests, self._summary = tests, tests.summary
         summary = tests.summary
         summary.invertible(summary.W.blocks[1, 1])
+        if not summary.W.traces[0, 0] > 0:
+            raise Unavailable(summary.trouble())
         self.line = Line.whitening(summary.W.traces, float(summary.origin[0]), float(summary.unit[0]))
         poles = self._roots(0)
         poles = poles[(poles.imag >= 0) & (poles.imag < 0.3)]

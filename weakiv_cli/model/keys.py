@@ -46,8 +46,7 @@ def _clusters(reader: Reader, raw: RawKeys, rows: int) -> Keys:
     elif fewest < FEW_CLUSTERS:
         reader.warnings.append(
             f"There are only {fewest} clusters in {name!r}. With so few, clustered tests can reject too often. For a "
-            "linear "
-            "model, weakiv infer --bootstrap 999 is safer."
+            "linear model, weakiv infer --bootstrap 999 is safer."
         )
 
     def convert(keys: Array) -> Codes:

@@ -166,11 +166,13 @@ def build(
 def compare(
     entries: Entries, settings: Settings, processes: int, report: Callable[[float], None]
 ) -> dict[Family, list[tuple[float, float]]]:
-    """Simulate the exact families. For each usual cell: the relative gap, and the gap in standard errors."""
+    """Simulate the exact families. For each usual cell: the gap and the standard error, both relative."""
     jobs = [Job((family,), K2) for family, K2 in entries if family.exact]
     gaps: dict[Family, list[tuple[float, float]]] = {}
     for key, entry in sorted(_gather(partial(simulate, settings=settings), jobs, processes, report).items()):
         for simulated, solved in zip(entry.cells, entries[key].cells):
             gap = simulated.critical_value - solved.critical_value
-            gaps.setdefault(key[0], []).append((gap / solved.critical_value, gap / simulated.std_error))
+            gaps.setdefault(key[0], []).append(
+                (gap / solved.critical_value, simulated.std_error / solved.critical_value)
+            )
     return gaps
