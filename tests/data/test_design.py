@@ -4,6 +4,7 @@ import pytest
 
 import weakiv_cli
 from tests.support import CARD, CARD_MODEL, assert_same, sample
+from weakiv_cli.data import binary
 
 col = pl.col
 FRAME = (
@@ -80,6 +81,25 @@ def test_a_formula_equals_its_columns(formula, columns, options):
         weakiv_cli.infer(frame, **{**ROLES, **options}, robust=True),
         weakiv_cli.infer(frame, formula=formula, robust=True),
     )
+
+
+@pytest.mark.parametrize(
+    "controls",
+    [
+        "C(g) * log(size)",
+        "name:w1",
+        "C(g) + g:w1",
+        "C(floor(g / 2))",
+        "poly(t, 3)",
+        "center(g):w1",
+    ],
+)
+def test_a_formula_does_not_depend_on_where_blocks_end(controls, monkeypatch):
+    """The rows are sorted, so that each block lacks some levels."""
+    frame, formula = FRAME.sort("g"), f"y ~ {controls} + [d1 ~ z2 + z3]"
+    whole = weakiv_cli.test(frame, formula=formula, robust=True)
+    monkeypatch.setattr(binary, "_FRAME_ROWS", 130)
+    assert_same(whole, weakiv_cli.test(frame, formula=formula, robust=True))
 
 
 def test_angrist_and_kruegers_180_instruments_are_one_short_formula():

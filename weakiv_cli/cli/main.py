@@ -71,7 +71,7 @@ def run(arguments: list[str] | None = None) -> int:
         click.echo("Interrupted.", err=True)
         return 130
     except MemoryError:
-        return _fail("There is not enough memory. Use fewer columns or rows; --absorb and --formula hold every row.")
+        return _fail("There is not enough memory. Use fewer columns or rows; --absorb holds every row.")
     except OSError as error:
         _discard_output()
         return (

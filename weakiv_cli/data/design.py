@@ -41,7 +41,7 @@ def design(reader: Reader, resources: ExitStack) -> Design:
     if parts and (plain := _plain(parts)):
         spec, parts = replace(spec, formula=None, **plain), None
     if parts:
-        return _from_formula(reader, parts, effects)
+        return _from_formula(reader, parts, effects, resources)
     if spec.has_roles:
         chosen = roles.from_flags(spec, reader.header)
     else:
@@ -112,6 +112,20 @@ def _categories(reader: Reader, column: Column, seen: Codes) -> tuple[list[str],
     return labels.gather(present).to_list(), np.searchsorted(present, recode)
 
 
+def _read_through(
+    reader: Reader, columns: list[Column], blocks: Iterable[Block], resources: ExitStack
+) -> tuple[Iterator[Block], dict[int, tuple[list[str], Codes]]]:
+    """Keep the raw rows until every level is known. Returns them, and the categories of each text column."""
+    spool, seen = Spool(resources), dict[int, Codes]()
+    for block in blocks:
+        spool.append(block)
+        for i in (i for i, column in enumerate(columns) if column.text):
+            codes = np.flatnonzero(np.bincount(block.values[i].astype(int)))
+            seen[i] = np.union1d(seen.get(i, codes), codes)
+    categories = {i: _categories(reader, columns[i], codes) for i, codes in seen.items()}
+    return (Block(*arrays) for arrays in spool), categories
+
+
 def _with_dummies(
     reader: Reader,
     by_role: dict[str, list[Column]],
@@ -119,22 +133,17 @@ def _with_dummies(
     effects: dict[str, list[int]],
     resources: ExitStack,
 ) -> Design:
-    """Keep the raw rows until every level is known, then expand them block by block."""
+    """Expand each text column to dummies, block by block."""
     columns = [(role, column) for role, each in by_role.items() for column in each]
-    seen = {i: np.zeros(0, dtype=int) for i, (_, column) in enumerate(columns) if column.text}
-    spool = Spool(resources)
-    for block in blocks:
-        spool.append(block)
-        for i in seen:
-            seen[i] = np.union1d(seen[i], np.flatnonzero(np.bincount(block.values[i].astype(int))))
+    stored, categories = _read_through(reader, [column for _, column in columns], blocks, resources)
     names: dict[str, list[str]] = {role: [] for role in by_role}
     dummies: dict[int, tuple[Codes, Codes]] = {}
     spanned = reader.spec.constant or bool(effects)  # whether a first level would repeat the constant
     for i, (role, column) in enumerate(columns):
-        if i not in seen:
+        if i not in categories:
             names[role].append(column.name.text)
             continue
-        labels, recode = _categories(reader, column, seen[i])
+        labels, recode = categories[i]
         first = int((spanned or role == "endog") and len(labels) > 1)
         spanned = spanned or role != "endog"
         names[role] += [f"{column.name.text}[{label}]" for label in labels[first:]]
@@ -142,9 +151,8 @@ def _with_dummies(
     _check_width(width := sum(map(len, names.values())))
 
     def expanded() -> Iterator[Block]:
-        for arrays in spool:
-            for piece in pieces(len(arrays[-1]), width):
-                block = Block(*arrays).part(piece)
+        for raw in stored:
+            for block in map(raw.part, pieces(len(raw.lines), width)):
                 rows = [
                     dummies[i][0][row.astype(int)] == dummies[i][1] if i in dummies else row
                     for i, row in enumerate(block.values)
@@ -154,32 +162,33 @@ def _with_dummies(
     return Design(names, reader.spec.constant, effects, expanded())
 
 
-def _from_formula(reader: Reader, parts: notation.Parts, effects: dict[str, list[int]]) -> Design:
+def _from_formula(reader: Reader, parts: notation.Parts, effects: dict[str, list[int]], resources: ExitStack) -> Design:
     from weakiv_cli.data.formula import Terms, categorical
 
-    terms = Terms(parts, reader.spec.constant)
-    columns = {
-        name: reader.column(reader.header.one(name, "--formula"), "category" if only_category else "auto")
+    terms = Terms(parts, reader.spec.constant, bool(effects))
+    columns = [
+        reader.column(reader.header.one(name, "--formula"), "category" if only_category else "auto")
         for name, only_category in terms.variables.items()
-    }
-    whole = Block.joined(reader.blocks(list(columns.values())))
-    data = dict(zip(columns, whole.values))
-    for name, column in columns.items():
-        if column.text:
-            codes = data[name].astype(int)
-            labels, recode = _categories(reader, column, np.flatnonzero(np.bincount(codes)))
-            data[name] = categorical(recode[codes], labels)
-    names, matrix = terms.expand(data, terms.constant or bool(effects))
-    flat = list(chain(*names.values()))
-    _check_width(len(flat))
-    if len(bad := np.flatnonzero(~np.isfinite(matrix.data))):
-        line = whole.lines[np.searchsorted(matrix.indptr, bad[0], side="right") - 1]
-        raise DataError(
-            f"{reader.table.unit.capitalize()} {line}: {flat[matrix.indices[bad[0]]]} is undefined or infinite. "
-            "Change the term, or leave such rows out with --where."
+    ]
+    stored, categories = _read_through(reader, columns, reader.blocks(columns), resources)
+
+    def evaluate(raw: Block) -> tuple[dict[str, list[str]], Iterator[Block]]:
+        data = dict(zip(terms.variables, raw.values))
+        for i, (labels, recode) in categories.items():
+            data[list(data)[i]] = categorical(recode[raw.values[i].astype(int)], labels)
+        names, matrix = terms.expand(data)
+        flat = list(chain(*names.values()))
+        _check_width(len(flat))
+        if len(bad := np.flatnonzero(~np.isfinite(matrix.data))):
+            line = raw.lines[np.searchsorted(matrix.indptr, bad[0], side="right") - 1]
+            raise DataError(
+                f"{reader.table.unit.capitalize()} {line}: {flat[matrix.indices[bad[0]]]} is undefined or infinite. "
+                "Change the term, or leave such rows out with --where."
+            )
+        return names, (
+            raw.part(piece)._replace(values=matrix[piece].toarray(order="F").T)
+            for piece in pieces(len(raw.lines), len(flat))
         )
-    blocks = (
-        whole.part(piece)._replace(values=matrix[piece].toarray(order="F").T)
-        for piece in pieces(len(whole.lines), len(flat))
-    )
-    return Design(names, terms.constant, effects, blocks)
+
+    names, first = evaluate(next(stored) if terms.row_wise else Block.joined(stored))
+    return Design(names, terms.constant, effects, chain(first, (b for raw in stored for b in evaluate(raw)[1])))

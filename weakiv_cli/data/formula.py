@@ -1,10 +1,11 @@
 """Categories, interactions and transforms, through formulaic.
 
-formulaic evaluates a factor as Python, so each is first checked against an allowed list. Transforms such as poly
-depend on every row, so the formula's raw columns are held in memory, and the model's columns as a sparse matrix.
+formulaic evaluates a factor as Python, so each is first checked against an allowed list. Most formulas can be
+evaluated block by block. Transforms such as poly depend on every row, and need them all at once.
 """
 
 import ast
+import gc
 import math
 import re
 import warnings
@@ -28,7 +29,8 @@ _NUMPY = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "floor", "ceil"
           "square", "minimum", "maximum", "where", "sin", "cos")  # fmt: skip
 _OURS = {name: getattr(np, name) for name in _NUMPY} | {"ln": np.log, "asinh": np.arcsinh}
 _CONTRASTS = ("treatment", "sum", "helmert", "diff", "poly")
-_FUNCTIONS = (*_OURS, "C", "I", "center", "scale", "poly", "bs", "cr")
+_POOLING = ("center", "scale", "poly", "bs", "cr")
+_FUNCTIONS = (*_OURS, "C", "I", *_POOLING)
 _ALLOWED = {*_FUNCTIONS, *(f"np.{name}" for name in _NUMPY), *(f"contr.{name}" for name in _CONTRASTS), "Treatment"}
 _NODES = ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant, ast.List, ast.keyword, ast.operator, ast.unaryop, ast.cmpop
 
@@ -49,7 +51,7 @@ def _explained() -> Iterator[None]:
 class Terms:
     """A formula's terms by role. `variables` maps each column that they use to whether it is only ever C(column)."""
 
-    def __init__(self, parts: Parts, constant: bool) -> None:
+    def __init__(self, parts: Parts, constant: bool, absorbed: bool) -> None:
         with _explained():
             self._terms: dict[str, list[Any]] = {
                 role: list(Formula(_quote_dotted(getattr(parts, role)) or "1", _ordering="none"))
@@ -60,12 +62,19 @@ class Terms:
         if len(self._terms["y"]) > 1 or not self._terms["endog"] or not self._terms["instruments"]:
             raise UsageError("--formula needs one outcome, and at least one regressor and instrument in x ~ z.")
         check_distinct({role: [str(term) for term in terms] for role, terms in self._terms.items()})
+        self._intercept, self._checked = self.constant or absorbed, False
         self.variables: dict[str, bool] = {}
+        self._pooling, self._categorical = False, set[str]()
         for factor in (factor for terms in self._terms.values() for term in terms for factor in term.factors):
             if factor.eval_method.value == "lookup":
                 self.variables[factor.expr] = False
             elif factor.eval_method.value == "python":
                 self._inspect(factor.expr)
+
+    @property
+    def row_wise(self) -> bool:
+        """Whether a row's values depend on that row alone, once the levels of the category columns are known."""
+        return not self._pooling and all(self.variables[name] for name in self._categorical)
 
     def _inspect(self, code: str) -> None:
         quoted = re.findall(r"`([^`]*)`", code)
@@ -81,23 +90,27 @@ class Terms:
                         f"--formula: there is no function {shorten(function)!r}.{suggestion(function, _FUNCTIONS)} "
                         f"There are: {', '.join(_FUNCTIONS)}."
                     )
+                self._pooling |= function in _POOLING or (function == "C" and not category)
                 pending += [*node.args, *node.keywords]
             elif isinstance(node, ast.Name):
                 name = quoted[int(node.id[2:])] if quoted and re.fullmatch(r"_q\d+", node.id) else node.id
                 self.variables[name] = self.variables.get(name, True) and category
+                self._categorical |= {name} if category else set()
             elif isinstance(node, _NODES):
                 pending += [child for child in ast.iter_child_nodes(node) if not isinstance(child, ast.Load)]
             elif ast.unparse(node) not in _ALLOWED:
                 raise UsageError(f"--formula: {shorten(code)!r} is not arithmetic on columns. Simplify that term.")
 
-    def expand(self, columns: Mapping[str, Any], intercept: bool) -> tuple[dict[str, list[str]], Any]:
+    def expand(self, columns: Mapping[str, Any]) -> tuple[dict[str, list[str]], Any]:
         """The names by role, and the sparse matrix of their values, one row an observation.
 
         Instruments are coded together with the controls, so that dummies which those already span are left out.
         """
         data, terms = pd.DataFrame(columns, copy=False), self._terms
-        self._check_width(data)
-        one = list(Formula("1")) if intercept else []
+        if not self._checked:
+            self._check_width(data)
+            self._checked = True
+        one = list(Formula("1")) if self._intercept else []
         names, matrices = {}, []
         for roles in (("exog", "instruments"), ("endog",), ("y",)):
             matrix = _matrix([*one, *(term for role in roles for term in terms[role])] or list(Formula("1")), data)
@@ -108,6 +121,7 @@ class Terms:
                 matrices.append(matrix.__wrapped__[:, indices])
         if len(names["y"]) > 1 or (terms["y"] and any("[" in name for name in names["y"] if name not in data)):
             raise DataError(f"The outcome {terms['y'][0]} must be one column of numbers, not categories.")
+        gc.collect(1)  # formulaic leaves its arrays in cycles, which would pile up block after block
         return names, sparse.hstack(matrices, format="csr", dtype=float)
 
     def _check_width(self, data: Any) -> None:
