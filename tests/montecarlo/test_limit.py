@@ -27,3 +27,17 @@ def test_the_cross_products_are_wishart(K2, n):
     gram = draw(K2, n, 20_000, [0]).gram
     assert gram.mean(axis=-1) == pytest.approx(K2 * np.eye(n + 1), abs=0.02)
     assert gram.var(axis=-1) == pytest.approx(K2 * (1 + np.eye(n + 1)), rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("K2", "l", "equal", "unequal"), [(2, 2, 0.095, 0.132), (3, 6.5, 0.100, 0.114), (10, 22.6, 0.1, 0.1)]
+)
+def test_equal_eigenvalues_are_not_the_worst_case_for_size_with_few_instruments(K2, l, equal, unequal):
+    """The table in docs/choosing.md."""
+    noise, rho = np.random.default_rng(0).normal(size=(100_000, K2, 2)), np.eye(2, 1)
+    for ratio, size in ((1, equal), (1000, unequal)):
+        xi = noise + np.eye(K2, 2) * np.sqrt(K2 * l * np.array([1, ratio]))
+        moment = xi.mT @ noise @ rho
+        D = np.linalg.solve(xi.mT @ xi, moment)
+        wald = (moment.mT @ D) / ((D - rho).mT @ (D - rho))
+        assert np.mean(wald > -2 * np.log(0.05)) == pytest.approx(size, abs=0.003)

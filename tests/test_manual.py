@@ -1,0 +1,79 @@
+"""Run the commands in the README and the manual, and check what they say is printed."""
+
+import doctest
+import re
+import shlex
+
+import pytest
+
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    """Each fenced block, with the table right below it, if any."""
+    return [
+        pytest.param(found[1].replace("\\\n", ""), found[2], id=f"{page.name}-{number}")
+        for page in PAGES
+        for number, found in enumerate(
+            re.finditer(rf"```{language}\n(.*?)```\n\n?((?:\|[^\n]*\n)*)", page.read_text(), re.S)
+        )
+    ]
+
+
+@pytest.fixture
+def shell(weakiv, tmp_path, monkeypatch):
+    """Run a pipeline beside the examples, and return what it prints."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        text, words = "", [*shlex.split(line), "|"]
+        while words:
+            (program, *arguments), words = words[: words.index("|")], words[words.index("|") + 1 :]
+            if program == "weakiv":
+                code, text, errors = weakiv(arguments, stdin=text.encode())
+                assert code == 0, errors
+            else:
+                text = {"cat": text, "printf": "".join(arguments).replace("\\n", "\n")}[program]
+        return text
+
+    return run
+
+
+@pytest.mark.parametrize(("block", "table"), blocks("console"))
+def test_a_command_prints_what_is_shown(shell, block, table):
+    for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.M):
+        pattern = "".join(r"(?:.*\n)*" if line == "..." else re.escape(line) + "\n" for line in shown.splitlines())
+        printed = shell(command)
+        assert re.fullmatch(pattern, printed), printed
+
+
+@pytest.mark.parametrize(("block", "table"), blocks("sh"))
+def test_a_command_runs_and_gives_the_numbers_below_it(shell, block, table, tmp_path):
+    commands = [command for command in re.split(r"\n| && ", block) if command.startswith("weakiv ")]
+    assert commands or block.endswith("&& pytest\n")
+    printed = iter("".join(map(shell, commands)).split())
+    for number in re.findall(r"([\d.]+) \([\d.]+\)", table):
+        assert number in printed  # in order, since this consumes the iterator
+    for name in re.findall(r"(?:--plot|-o) (\S+)", block):
+        assert (tmp_path / name).stat().st_size > 10_000
+
+
+def test_the_python_examples(shell):
+    text = (ROOT / "docs" / "python.md").read_text().replace("```", "\n")
+    failed, tried = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "python.md", None, 0))
+    assert (failed, tried > 10) == (0, True)
+
+
+def test_every_link_leads_somewhere():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)]+)\)", page.read_text())]
+    for page, link in links:
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings], link
+    assert {f"docs/{page.name}" for page in PAGES[2:]} <= {link for page, link in links if page == PAGES[0]}
