@@ -143,13 +143,13 @@ def test_the_recommended_and_two_step_sets(covariance, K2, strength, recommended
     assert result.sets["d1"]["two_step"] == result.sets["d1"][step]
 
 
-@pytest.mark.parametrize(("concentration", "clustered"), [(0, False), (2, False), (0, True), (2, True)])
-def test_robust_sets_cover_where_the_wald_interval_fails(concentration, clustered):
+@pytest.mark.parametrize(("concentration", "clusters"), [(0, None), (2, None), (0, 400), (2, 400)])
+def test_robust_sets_cover_where_the_wald_interval_fails(concentration, clusters):
     """A set holds the true value when its test accepts that value, which is quicker to compute."""
     accepts, margin = [], 3 * math.sqrt(0.95 * 0.05 / 250)
     for seed in range(250):
-        spec = Spec(robust=True, cluster=("cluster",) * clustered)
-        with load(draw(concentration, clustered, seed), spec, keep_rows=False) as loaded:
+        spec = Spec(robust=True, cluster=("cluster",) * bool(clusters))
+        with load(draw(concentration, clusters, seed), spec, keep_rows=False) as loaded:
             tests, truth = RobustTests(loaded.summary), loaded.summary.standard(np.array([BETA]))
         b, variance = k_class(loaded.summary, 0)
         p_values = [tests.result(name, contrast(truth)).p_value for name in ("ar", "k", "clr")]

@@ -12,8 +12,8 @@ from weakiv_cli.numerics import Array, quadrature
 def clr_statistic(ar: Array, k: Array, rk: Array) -> Array:
     """(AR - rk + sqrt((AR - rk)^2 + 4 K rk)) / 2, without cancellation. AR is in chi-square form."""
     gap = ar - rk
-    spread = np.sqrt(gap * gap + 4 * k * rk)
-    return np.where(gap >= 0, (gap + spread) / 2, 2 * k * rk / np.maximum(spread - gap, 1e-300))
+    total = np.abs(gap) + np.sqrt(gap * gap + 4 * k * rk)
+    return np.where(gap >= 0, total / 2, 2 * k * rk / np.maximum(total, 1e-300))
 
 
 @cache

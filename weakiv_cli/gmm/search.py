@@ -82,7 +82,7 @@ def _updated(curvatures: Array, change: Array, turn: Array, fresh: Array) -> Arr
         v[:, :, None] * (v / np.where(usable, d, 1)[:, None])[:, None] for v, d in ((turn, seen), (pushed, expected))
     )
     fresh_size = np.maximum(np.einsum("bi,bij,bj->b", change, fresh, change), 1e-300)
-    eased = fresh * np.clip(expected / fresh_size / 4, 1e-8, 1)[:, None, None]
+    eased = fresh * np.maximum(np.clip(expected / 4, 0, fresh_size) / fresh_size, 1e-8)[:, None, None]
     return np.where(usable[:, None, None], curvatures + gain - loss, eased)
 
 
