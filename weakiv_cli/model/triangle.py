@@ -9,6 +9,7 @@ from weakiv_cli.numerics import Array
 
 COLLINEAR = 1e-7  # a column is dropped when this share of its length is all that the earlier ones leave
 _CACHE_CELLS = 2**14
+_CONDITION = 200
 
 
 def triangular(matrix: Array) -> Array:
@@ -25,9 +26,30 @@ def reduced(block: Array) -> Array:
     step = _CACHE_CELLS // width
     if step < 4 * width or rows < 2 * step:
         return triangular(block.T)
+    if (factor := _preconditioned(block, triangular(block[:, :: rows // step].T))) is not None:
+        return factor
     whole = rows - rows % step
     factors = triangular(block[:, :whole].reshape(width, -1, step).transpose(1, 2, 0))
     return reduced(np.hstack([factors.reshape(-1, width).T, block[:, whole:]]))
+
+
+def _preconditioned(block: Array, guess: Array) -> Array | None:
+    """R, from the cross products of columns that a sample's R has made nearly orthogonal.
+
+    Matrix products are several times as fast as Householder's method, and as accurate if both steps are well
+    conditioned. None if either is not, as with collinear columns, rare dummies or outliers.
+    """
+    with np.errstate(all="ignore"):
+        scale = lengths(guess)
+        if not _well_conditioned(guess / scale):
+            return None
+        whitened = (np.linalg.inv(guess / scale).T / scale) @ block
+        products = whitened @ whitened.T
+        return np.linalg.cholesky(products).T @ guess if _well_conditioned(products) else None
+
+
+def _well_conditioned(matrix: Array) -> bool:
+    return bool(np.isfinite(matrix).all() and np.linalg.cond(matrix) < _CONDITION)
 
 
 def lengths(columns: Array, axis: int = 0) -> Array:
