@@ -37,7 +37,8 @@ def estimate_table(title: str, names: Iterable[str], fits: Mapping[str, Mapping[
 def recommendation(result: Inference) -> Document:
     if result.recommended is None:
         return [Text(f"No robust confidence set is available. {result.unavailable['sets.ar']}", "bad")]
-    found = "; ".join(f"{name} in {intervals(sets[result.recommended])}" for name, sets in result.sets.items())
+    chosen = {name: sets[result.recommended] for name, sets in result.sets.items()}
+    found = "; ".join(f"{name} in {intervals(each) if each else 'the empty set'}" for name, each in chosen.items())
     what = f"the {percent(result.level)} {_IN_FULL[result.recommended]} set, valid however weak the instruments are"
     return [Text(f"Recommended: {found}", "strong"), Text(f"This is {what}.", "detail")]
 
