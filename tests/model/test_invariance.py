@@ -15,11 +15,13 @@ col = pl.col
 CHANGES = {
     "shift": lambda f: f.with_columns(col("y", "d1", "z2", "w1") + 1e6),
     "rescale": lambda f: f.with_columns(col("z2") * 1e-9, col("w1") * 1e150, col("size") * 1e6, col("^(y|d.)$") * 1e-9),
-    "reorder columns": lambda f: f.select(reversed(f.columns)),
-    "reorder rows": lambda f: f.sample(fraction=1, shuffle=True, seed=1),
-    "redundant columns": lambda f: f.with_columns(z9=col("z1") - 3 * col("z2") + col("w1"), w9=pl.lit(4.2)),
-    "true and false": lambda f: f.with_columns(col("z1").replace_strict({1.0: "TRUE", 0.0: "false"})),
-    "text clusters": lambda f: f.with_columns("no. " + col("firm").cast(pl.String)),
+    "reorder rows and columns": lambda f: f.select(reversed(f.columns)).sample(fraction=1, shuffle=True, seed=1),
+    "redundant columns, true and false, and text clusters": lambda f: f.with_columns(
+        z9=col("z1") - 3 * col("z2") + col("w1"),
+        w9=pl.lit(4.2),
+        z1=col("z1").replace_strict({1.0: "TRUE", 0.0: "false"}),
+        firm="no. " + col("firm").cast(pl.String),
+    ),
 }
 pytestmark = [pytest.mark.parametrize("n", [1, 2]), pytest.mark.parametrize("covariance", COVARIANCES)]
 
