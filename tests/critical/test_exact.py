@@ -63,3 +63,8 @@ def test_the_heuristic_is_given_only_on_request():
     assert "Heuristic" in row.note
     with pytest.raises(weakiv_cli.WeakIVError, match="--heuristic"):
         weakiv_cli.critval(1, bias=0.1)
+
+
+@pytest.mark.parametrize(("K2", "n"), [(2, 1), (6, 1), (6, 2)])
+def test_bias_with_an_almost_perfect_first_stage(K2, n):
+    assert exact.tsls_bias(1e14, K2, n) == pytest.approx((K2 - n - 1) / (K2 * 1e14), rel=1e-6, abs=0)

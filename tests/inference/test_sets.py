@@ -10,9 +10,11 @@ from scipy import optimize, stats
 import weakiv_cli
 from scripts.coverage_study import BETA, draw
 from tests.support import CARD, CARD_MODEL, COVARIANCES, matrices, pair_weights, partialled, residual, sample
+from weakiv_cli.critical.conditional import clr_statistic
 from weakiv_cli.data.spec import Spec
+from weakiv_cli.errors import Unavailable
 from weakiv_cli.inference.estimators import k_class
-from weakiv_cli.inference.robust import RobustTests
+from weakiv_cli.inference.robust import RobustSets, RobustTests
 from weakiv_cli.model.sample import load
 from weakiv_cli.model.summary import contrast
 
@@ -157,3 +159,15 @@ def test_robust_sets_cover_where_the_wald_interval_fails(concentration, clusters
     wald, *robust = np.mean(accepts, axis=0)
     assert wald < 0.95 - 2 * margin
     assert robust == pytest.approx([0.95] * 3, abs=margin)
+
+
+def test_clr_does_not_overflow_where_ar_is_far_above_rk():
+    assert clr_statistic(np.array([1e20]), np.array([1e5]), np.array([1e4])) == pytest.approx(1e20)
+
+
+def test_an_outcome_with_a_negative_two_way_variance_leaves_a_reason():
+    with load(sample(), Spec(cluster=("firm", "region")), keep_rows=False) as loaded:
+        summary = loaded.summary
+    summary.W.blocks[0, 0] *= -1
+    with pytest.raises(Unavailable, match="not positive definite"):
+        RobustSets(RobustTests(summary))
