@@ -13,7 +13,7 @@ from weakiv_cli.gmm.estimators import Convergence, Solution
 from weakiv_cli.gmm.problem import MomentModel, Problem
 from weakiv_cli.gmm.search import spread
 from weakiv_cli.gmm.sets import Projections
-from weakiv_cli.inference.estimators import Estimate
+from weakiv_cli.inference.estimators import Estimate, restrictions
 from weakiv_cli.inference.profiles import Profile, Region
 from weakiv_cli.inference.sets import ConfidenceSet
 from weakiv_cli.numerics import Array
@@ -173,9 +173,8 @@ def _estimates(problem: Problem, name: str, solution: Solution, reasons: Reasons
 
 
 def _over_identification(problem: Problem, solutions: dict[str, Solution]) -> ChiSquareTest:
-    if problem.k == problem.p:
-        raise Unavailable("The model is just identified, so there is no over-identifying restriction to test.")
-    return chi_square_test(solutions.get("two_step", solutions["cue"]).convergence.objective, problem.k - problem.p)
+    df = restrictions(problem.k, problem.p)
+    return chi_square_test(solutions.get("two_step", solutions["cue"]).convergence.objective, df)
 
 
 def _test(problem: Problem, test: str, null: dict[str, float] | None, solutions: dict[str, Solution]) -> ChiSquareTest:

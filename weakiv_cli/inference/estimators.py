@@ -95,11 +95,17 @@ def two_step(summary: Summary) -> Fit:
     return _weighted(summary, kclass.fit(summary, 0)[0])[0]
 
 
+def restrictions(moments: int, parameters: int) -> int:
+    """The degrees of freedom of a test of over-identification, if there is one."""
+    if moments == parameters:
+        raise Unavailable("The model is just identified, so there is no over-identifying restriction to test.")
+    return moments - parameters
+
+
 def over_identification(summary: Summary) -> ChiSquareTest:
     """Sargan's statistic if homoskedastic, and Hansen's J otherwise: chi2(K2 - n) if the instruments are strong."""
-    if summary.n == summary.K2:
-        raise Unavailable("The model is just identified, so there is no over-identifying restriction to test.")
-    return chi_square_test(_weighted(summary, kclass.fit(summary, 0)[0])[1], summary.K2 - summary.n)
+    df = restrictions(summary.K2, summary.n)
+    return chi_square_test(_weighted(summary, kclass.fit(summary, 0)[0])[1], df)
 
 
 def cue(summary: Summary) -> Fit:

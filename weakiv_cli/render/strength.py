@@ -7,6 +7,7 @@ from weakiv_cli.render import model as model_lines
 from weakiv_cli.render.critical_values import decision, label, remarks
 from weakiv_cli.render.document import Document, Table, Text, fixed, p_value, percent
 from weakiv_cli.stockyogo.rows import Row
+from weakiv_cli.strength.effective_f import EffectiveFTest
 from weakiv_cli.strength.result import Strength
 from weakiv_cli.strength.verdict import Verdict
 
@@ -99,13 +100,17 @@ def tables(result: Strength, verbose: bool) -> Document:
     return blocks + model_lines.reasons(result.unavailable, shown)
 
 
-def _stock_yogo(title: str, rows: Sequence[Row]) -> Table:
+def _judged(title: str, tests: Sequence[tuple[str, Row | EffectiveFTest]]) -> Table:
+    """Each test beside the name of its criterion."""
     lines = [
-        [label(row), percent(row.tolerance), fixed(row.critical_value), p_value(row.p_value), decision(row.weak)]
-        for row in rows
-        if not row.reason
+        [name, percent(test.tolerance), fixed(test.critical_value), p_value(test.p_value), decision(test.weak)]
+        for name, test in tests
     ]
     return Table(title, ["Criterion", "Tolerance", "Critical value", "p-value", "Result"], lines)
+
+
+def _stock_yogo(title: str, rows: Sequence[Row]) -> Table:
+    return _judged(title, [(label(row), row) for row in rows if not row.reason])
 
 
 def _bounds(result: Strength) -> Document:
@@ -127,18 +132,9 @@ def _effective_F(result: Strength, verbose: bool) -> Document:
         blocks.append(_stock_yogo(f"Stock-Yogo tests of effective F = {fixed(block.statistic)}", block.stock_yogo))
     if verbose or not block.stock_yogo:
         own = [test for test in block.tests if verdict and test.estimator == verdict.estimator]
-        lines = [
-            [
-                f"{ESTIMATOR_NAMES.get(test.estimator, 'Simplified')} bias",
-                percent(test.tolerance),
-                fixed(test.critical_value),
-                p_value(test.p_value),
-                decision(test.weak),
-            ]
-            for test in (block.tests if verbose else own or block.tests)
-        ]
-        title = f"Montiel Olea-Pflueger tests of effective F = {fixed(block.statistic)}"
-        blocks.append(Table(title, ["Criterion", "Tolerance", "Critical value", "p-value", "Result"], lines))
+        shown = block.tests if verbose else own or block.tests
+        named = [(f"{ESTIMATOR_NAMES.get(test.estimator, 'Simplified')} bias", test) for test in shown]
+        blocks.append(_judged(f"Montiel Olea-Pflueger tests of effective F = {fixed(block.statistic)}", named))
     return blocks
 
 
