@@ -33,7 +33,7 @@ FILES = {
     "base": f"{WEAKIV} simulate data --nobs 2000000 {BASE} -o",
     "large": f"{WEAKIV} simulate data --nobs 20000000 {BASE} -o",
     "several": f"{WEAKIV} simulate data --n 3 --K2 10 --heteroskedastic -o",
-    **{name: f"{PYTHON} {shlex.quote(str(SCRIPTS / 'benchmark_data.py'))} {name}" for name in ("panel", "census")},
+    **{name: f"{PYTHON} {shlex.quote(str(SCRIPTS / 'benchmarks' / 'data.py'))} {name}" for name in ("panel", "census")},
 }
 Line = tuple[str, str, str, bool]  # work, measured, bar, whether it is met
 
@@ -72,7 +72,7 @@ def race(repeats: int, *commands: str) -> list[Run]:
 
 
 def peer(*arguments: str) -> str:
-    return f"{PYTHON} {shlex.quote(str(SCRIPTS / 'benchmark_peers.py'))} {' '.join(arguments)}"
+    return f"{PYTHON} {shlex.quote(str(SCRIPTS / 'benchmarks' / 'peers.py'))} {' '.join(arguments)}"
 
 
 def answers(run: Run) -> dict[str, float]:

@@ -7,7 +7,7 @@ import polars as pl
 
 import weakiv_cli
 from weakiv_cli import progress
-from weakiv_cli.montecarlo.synthetic import Synthetic
+from weakiv_cli.experiments.synthetic import Synthetic
 
 METHODS = {"wald": "Wald", "ar": "AR", "k": "K", "clr": "CLR"}
 BETA = 1.0

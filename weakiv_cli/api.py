@@ -11,16 +11,16 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 
 from weakiv_cli.options import DEFAULT_SEED, USUAL_LEVEL, Estimator, Kernel, check_finite
-from weakiv_cli.stockyogo import rows
-from weakiv_cli.stockyogo.rows import CriticalValues
+from weakiv_cli.stockyogo import critical_values
+from weakiv_cli.stockyogo.critical_values import CriticalValues
 
 if TYPE_CHECKING:
     import pandas as pd
     import polars as pl
 
-    from weakiv_cli.data.spec import Spec
     from weakiv_cli.inference.result import Inference
     from weakiv_cli.inference.tf import TF
+    from weakiv_cli.notation.spec import Spec
     from weakiv_cli.strength.result import Strength
 
     Data: TypeAlias = str | os.PathLike[str] | pl.DataFrame | pl.LazyFrame | pd.DataFrame
@@ -61,7 +61,7 @@ def _tuple(value: Any) -> tuple[Any, ...]:
 
 
 def _spec(model: ModelOptions) -> Spec:
-    from weakiv_cli.data.spec import Spec
+    from weakiv_cli.notation.spec import Spec
 
     lists = "endog", "instruments", "exog", "absorb", "cluster", "na"
     given: dict[str, Any] = {
@@ -83,8 +83,10 @@ def critval(
     heuristic: bool = False,
 ) -> CriticalValues:
     """Stock-Yogo critical values of gmin, one row for each combination. Give one of bias, size and max_bias."""
-    criterion, tolerances = rows.choose_criterion(_tuple(bias), _tuple(size), _tuple(max_bias))
-    return rows.table(_tuple(estimator), criterion, _tuple(n), _tuple(K2), tolerances, alpha, wald_level, heuristic)
+    criterion, tolerances = critical_values.choose_criterion(_tuple(bias), _tuple(size), _tuple(max_bias))
+    return critical_values.table(
+        _tuple(estimator), criterion, _tuple(n), _tuple(K2), tolerances, alpha, wald_level, heuristic
+    )
 
 
 def pvalue(
@@ -106,7 +108,7 @@ def pvalue(
         K2, n, bias=bias, size=size, max_bias=max_bias, estimator=estimator, alpha=alpha, wald_level=wald_level,
         heuristic=heuristic,
     )  # fmt: skip
-    return CriticalValues(tuple(rows.judge(row, statistic) for row in table.rows))
+    return CriticalValues(tuple(critical_values.judge(row, statistic) for row in table.rows))
 
 
 def test(
@@ -122,7 +124,7 @@ def test(
 ) -> Strength:
     """Instrument strength, with a verdict. `data` is a path, or a pandas or polars data frame."""
     from weakiv_cli.model.sample import load
-    from weakiv_cli.strength.battery import Request
+    from weakiv_cli.strength.assessment import Request
     from weakiv_cli.strength.result import assess
 
     request = Request(estimator, alpha, _tuple(bias), _tuple(size), _tuple(max_bias), wald_level)

@@ -4,8 +4,8 @@ import pytest
 import weakiv_cli
 from tests.support import ROOT
 from weakiv_cli.critical import store
-from weakiv_cli.critical.cells import exact_cell, simulated_cell
 from weakiv_cli.critical.curve import Family
+from weakiv_cli.critical.from_boundary import exact_cell, simulated_cell
 from weakiv_cli.montecarlo import build
 from weakiv_cli.options import ESTIMATORS, USUAL_TOLERANCES
 

@@ -11,12 +11,12 @@ import weakiv_cli
 from scripts.coverage_study import BETA, draw
 from tests.support import CARD, CARD_MODEL, COVARIANCES, matrices, pair_weights, partialled, residual, sample
 from weakiv_cli.critical.conditional import clr_statistic
-from weakiv_cli.data.spec import Spec
 from weakiv_cli.errors import Unavailable
 from weakiv_cli.inference.estimators import k_class
 from weakiv_cli.inference.robust import RobustSets, RobustTests
 from weakiv_cli.model.sample import load
 from weakiv_cli.model.summary import contrast
+from weakiv_cli.notation.spec import Spec
 
 
 def ends(found):

@@ -106,7 +106,7 @@ def test_negative_weights_are_dropped_with_a_warning():
 @pytest.mark.parametrize("block", [None, 50])
 def test_a_row_or_cluster_that_carries_the_first_stage_is_named(block, monkeypatch):
     if block:
-        monkeypatch.setattr("weakiv_cli.data.binary._FRAME_ROWS", block)
+        monkeypatch.setattr("weakiv_cli.formats.typed._FRAME_ROWS", block)
     assert weakiv_cli.test(sample(), cluster="firm").warnings == ()
     frame = sample().with_columns(pl.col("z2", "d1") + 30 * (pl.int_range(pl.len()) == 321))
     assert "One row (row 322)" in weakiv_cli.test(frame).warnings[0]

@@ -8,7 +8,8 @@ import pytest
 
 import weakiv_cli
 from tests.support import COVARIANCES, assert_same, sample
-from weakiv_cli.data import binary, spool
+from weakiv_cli import spool
+from weakiv_cli.formats import typed as binary
 from weakiv_cli.model import scores
 
 col = pl.col

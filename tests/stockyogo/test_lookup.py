@@ -6,9 +6,9 @@ import pytest
 
 import weakiv_cli
 from tests.support import WEAKIV
-from weakiv_cli.data.spec import Spec
 from weakiv_cli.model.sample import load
 from weakiv_cli.montecarlo import build
+from weakiv_cli.notation.spec import Spec
 from weakiv_cli.stockyogo import lookup
 from weakiv_cli.strength.first_stage import gmin
 

@@ -29,9 +29,9 @@ def command(
       weakiv calibrate examples/simple.csv --robust
     """
     from weakiv_cli.cli import output
-    from weakiv_cli.data.spec import Spec
     from weakiv_cli.inference.calibrate import calibrate
     from weakiv_cli.model.sample import load
+    from weakiv_cli.notation.spec import Spec
     from weakiv_cli.render import calibration
 
     counts = (

@@ -49,9 +49,9 @@ def command(data: str, format: str, plot: Path | None, **arguments: Any) -> None
         --param delta=0.8:1.2 --param gamma=0:60
     """
     from weakiv_cli.cli import output
-    from weakiv_cli.data.spec import Spec
-    from weakiv_cli.gmm.problem import Problem
-    from weakiv_cli.gmm.result import analyse
+    from weakiv_cli.nonlinear.problem import Problem
+    from weakiv_cli.nonlinear.result import analyse
+    from weakiv_cli.notation.spec import Spec
     from weakiv_cli.render import nonlinear
 
     spec = options.take(Spec, arguments, robust=True)

@@ -26,9 +26,9 @@ def command(data: str, verbose: bool, format: str, plot: Path | None, **argument
         --formula 'lwage ~ exper + expersq + black + south + [educ ~ nearc4]'
     """
     from weakiv_cli.cli import output
-    from weakiv_cli.data.spec import Spec
     from weakiv_cli.inference.result import Question, infer
     from weakiv_cli.model.sample import load
+    from weakiv_cli.notation.spec import Spec
     from weakiv_cli.render import inference
 
     question = options.take(Question, arguments, plot=bool(plot))

@@ -33,13 +33,13 @@ def command(data: str, path: Path, **arguments: Any) -> None:
       weakiv report examples/simple.csv --robust -o report.html
     """
     from weakiv_cli.cli import output
-    from weakiv_cli.data.spec import Spec
     from weakiv_cli.files import atomic_write
     from weakiv_cli.inference.calibrate import calibrate
     from weakiv_cli.inference.result import Question, infer
     from weakiv_cli.model.sample import load
+    from weakiv_cli.notation.spec import Spec
     from weakiv_cli.render import html
-    from weakiv_cli.strength.battery import Request
+    from weakiv_cli.strength.assessment import Request
     from weakiv_cli.strength.result import assess
 
     options.refuse_overwrite(data, path)

@@ -34,7 +34,7 @@ def _design(K2: str, n: str, concentration: str | None, rho: str) -> options.Dec
 
 
 def _settings(arguments: dict[str, Any], single: bool = False) -> Any:
-    from weakiv_cli.montecarlo.experiment import Settings
+    from weakiv_cli.experiments.experiment import Settings
 
     if single and arguments["n"] != (1,):
         raise UsageError("This experiment is for one endogenous regressor. Leave out --n.")
@@ -92,8 +92,8 @@ def data(format: str, path: Path | None, **design: Any) -> None:
     """
     from contextlib import nullcontext
 
+    from weakiv_cli.experiments.synthetic import Synthetic
     from weakiv_cli.files import atomic_write
-    from weakiv_cli.montecarlo.synthetic import Synthetic
     from weakiv_cli.render import synthetic
 
     blocks = Synthetic(**design).blocks()
@@ -117,7 +117,7 @@ def estimator(estimators: Any, wald_level: float, format: str, plot: Path | None
       weakiv simulate estimator --estimator tsls --K2 1 --rho 0.99 \\
         --concentration 0,0.25,10,100 --plot densities.pdf
     """
-    from weakiv_cli.montecarlo import distributions
+    from weakiv_cli.experiments import distributions
 
     level = check_probability("--wald-level", wald_level)
     _show(distributions.estimator(_settings(arguments), estimators, level, bool(plot)), format, plot)
@@ -138,7 +138,7 @@ def weak_test(
       weakiv simulate weak-test --n 2 --bias 0.1 --plot power.pdf
     """
     from weakiv_cli import api
-    from weakiv_cli.montecarlo import power
+    from weakiv_cli.experiments import power
 
     bias = DEFAULT_TOLERANCE if bias is None and size is None else bias
     rows = api.critval(arguments["K2"], arguments["n"], bias=bias, size=size, alpha=alpha).rows
@@ -165,7 +165,7 @@ def robust_tests(beta: tuple[float, ...], alpha: float, format: str, plot: Path 
     Example (Stock, Wright and Yogo, figure 3):
       weakiv simulate robust-tests --K2 50 --plot power.pdf
     """
-    from weakiv_cli.montecarlo import power
+    from weakiv_cli.experiments import power
 
     betas = [max(min(check_finite("--beta", value), 1e100), -1e100) for value in beta]
     _show(
@@ -184,6 +184,6 @@ def hahn_hausman(alpha: float, format: str, plot: Path | None, **arguments: Any)
     Example (Hausman, Stock and Yogo, table 1):
       weakiv simulate hahn-hausman --K2 5,30 --concentration 0.5,2 --rho 0.5,0.9
     """
-    from weakiv_cli.montecarlo import pretest
+    from weakiv_cli.experiments import pretest
 
     _show(pretest.hahn_hausman(_settings(arguments, single=True), check_probability("--alpha", alpha)), format, plot)

@@ -29,7 +29,7 @@ def command(data: str, fail_if_weak: bool, verbose: bool, format: str, **argumen
     """
     from weakiv_cli import api
     from weakiv_cli.cli import output
-    from weakiv_cli.data.spec import Spec
+    from weakiv_cli.notation.spec import Spec
     from weakiv_cli.render import strength
 
     result = api.test(data, **arguments)

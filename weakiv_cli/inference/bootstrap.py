@@ -11,7 +11,7 @@ import numpy as np
 
 from weakiv_cli.errors import Unavailable
 from weakiv_cli.inference.robust import TestResult
-from weakiv_cli.model.rows import Rows, products
+from weakiv_cli.model.passes import Rows, products
 from weakiv_cli.model.scores import GroupSums, sum_by
 from weakiv_cli.model.summary import Summary, solve
 from weakiv_cli.numerics import Array

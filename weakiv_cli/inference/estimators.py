@@ -12,7 +12,7 @@ import numpy as np
 from weakiv_cli.errors import Reasons, Unavailable
 from weakiv_cli.inference.minimise import local_minima
 from weakiv_cli.model import kclass
-from weakiv_cli.model.rows import Piece, Rows
+from weakiv_cli.model.passes import Piece, Rows
 from weakiv_cli.model.summary import Summary, contrast, solve, times
 from weakiv_cli.numerics import Array, definite
 from weakiv_cli.options import ESTIMATOR_NAMES

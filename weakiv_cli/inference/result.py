@@ -22,7 +22,7 @@ from weakiv_cli.model.sample import Sample
 from weakiv_cli.model.summary import contrast
 from weakiv_cli.numerics import Array
 from weakiv_cli.records import INTERNAL, Result
-from weakiv_cli.strength.battery import Battery, Request
+from weakiv_cli.strength.assessment import Battery, Request
 from weakiv_cli.strength.first_stage import ChiSquareTest
 from weakiv_cli.strength.verdict import Verdict, decide
 

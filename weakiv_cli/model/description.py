@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from weakiv_cli.data.reader import Reader
+from weakiv_cli.model.reader import Reader
 from weakiv_cli.model.scores import Dependence
 from weakiv_cli.records import Record
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weakiv_cli.data.design import Design, pieces
-from weakiv_cli.data.reader import Block, Reader
 from weakiv_cli.errors import DataError, count
 from weakiv_cli.model import absorb, partial
+from weakiv_cli.model.expansion import Design, pieces
+from weakiv_cli.model.reader import Block, Reader
 from weakiv_cli.model.triangle import lengths
 from weakiv_cli.numerics import Array, Codes
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from weakiv_cli.model.keys import Keys
-from weakiv_cli.model.rows import Piece
+from weakiv_cli.model.dependence import Keys
+from weakiv_cli.model.passes import Piece
 from weakiv_cli.numerics import Array, eigen
 
 _MUCH = 0.25

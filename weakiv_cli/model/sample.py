@@ -8,20 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from weakiv_cli.data.design import design
-from weakiv_cli.data.reader import Block, Reader
-from weakiv_cli.data.spec import Spec
-from weakiv_cli.data.spool import Spool
 from weakiv_cli.errors import DataError, listing
-from weakiv_cli.model import keys, partial
+from weakiv_cli.model import dependence as keys
+from weakiv_cli.model import partial
 from weakiv_cli.model.description import Model, describe
+from weakiv_cli.model.expansion import design
 from weakiv_cli.model.influence import Influence
-from weakiv_cli.model.rows import Piece, Rows, products
+from weakiv_cli.model.passes import Piece, Rows, products
+from weakiv_cli.model.reader import Block, Reader
 from weakiv_cli.model.summary import Blocks, Summary
 from weakiv_cli.model.triangle import lengths, reduced, triangular
+from weakiv_cli.notation.spec import Spec
 from weakiv_cli.numerics import Array
 from weakiv_cli.options import MAX_SCORES
 from weakiv_cli.parallel import overlapped
+from weakiv_cli.spool import Spool
 
 
 class Sample(NamedTuple):

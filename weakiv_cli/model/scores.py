@@ -10,10 +10,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from weakiv_cli.data.spool import Spool
 from weakiv_cli.errors import Unavailable
 from weakiv_cli.numerics import Array, Codes
 from weakiv_cli.options import Kernel
+from weakiv_cli.spool import Spool
 
 GROUP_CELLS = 2**22  # group sums held in memory at once
 _DIRECT_LAGS = 32  # beyond this many, lags are summed by FFT

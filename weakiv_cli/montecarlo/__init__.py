@@ -1,1 +1,1 @@
-"""Draws of the weak-instrument limit distributions, the table builder and the papers' experiments."""
+"""Draws of the limit distributions, and the building of tables from them."""

@@ -16,8 +16,8 @@ import numpy as np
 import scipy
 
 from weakiv_cli.critical import exact
-from weakiv_cli.critical.cells import exact_cell, simulated_cell
 from weakiv_cli.critical.curve import Curve, Family
+from weakiv_cli.critical.from_boundary import exact_cell, simulated_cell
 from weakiv_cli.critical.store import Cell, Entry, Tables, encode
 from weakiv_cli.errors import DataError, Unavailable, UsageError
 from weakiv_cli.files import atomic_write

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from weakiv_cli.montecarlo.experiment import Experiment
+from weakiv_cli.experiments.experiment import Experiment
 from weakiv_cli.options import ESTIMATOR_NAMES
 from weakiv_cli.render.document import NOTHING, Document, Table, Text, fixed
 

@@ -1,7 +1,7 @@
 """The report of `weakiv gmm`."""
 
 from weakiv_cli.errors import listing
-from weakiv_cli.gmm.result import NAMES, Nonlinear
+from weakiv_cli.nonlinear.result import NAMES, Nonlinear
 from weakiv_cli.render import model as model_lines
 from weakiv_cli.render.document import Document, Table, Text, fixed, intervals, p_value, percent
 from weakiv_cli.render.inference import METHODS, estimate_table

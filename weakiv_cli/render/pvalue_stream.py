@@ -7,7 +7,7 @@ from itertools import chain
 from weakiv_cli.records import SCHEMA
 from weakiv_cli.render import critical_values, writers
 from weakiv_cli.render.document import NOTHING, Table
-from weakiv_cli.stockyogo.rows import Row
+from weakiv_cli.stockyogo.critical_values import Row
 
 Batch = tuple[list[float], list[list[float] | None]]  # the statistics, and each row's p-values unless it is undefined
 

@@ -6,7 +6,7 @@ from weakiv_cli.options import ESTIMATOR_NAMES, USUAL_LEVEL
 from weakiv_cli.render import model as model_lines
 from weakiv_cli.render.critical_values import decision, label, remarks
 from weakiv_cli.render.document import Document, Table, Text, fixed, p_value, percent
-from weakiv_cli.stockyogo.rows import Row
+from weakiv_cli.stockyogo.critical_values import Row
 from weakiv_cli.strength.effective_f import EffectiveFTest
 from weakiv_cli.strength.result import Strength
 from weakiv_cli.strength.verdict import Verdict

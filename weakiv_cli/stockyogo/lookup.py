@@ -19,7 +19,7 @@ def cell(family: Family, K2: int, tolerance: float, alpha: float) -> Cell:
     """The boundary and critical value of a defined case."""
     if stored := open_tables().cell(family, K2, tolerance, alpha):
         return stored
-    from weakiv_cli.critical.cells import exact_cell, simulated_cell
+    from weakiv_cli.critical.from_boundary import exact_cell, simulated_cell
 
     if family.exact:
         return exact_cell(family, K2, tolerance, alpha)

@@ -14,7 +14,7 @@ from weakiv_cli.errors import Reasons, Unavailable
 from weakiv_cli.model.summary import Summary
 from weakiv_cli.numerics import Array, matrix_power, peak
 from weakiv_cli.records import Record
-from weakiv_cli.stockyogo.rows import Row
+from weakiv_cli.stockyogo.critical_values import Row
 
 _ANGLES = 96
 

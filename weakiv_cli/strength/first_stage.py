@@ -10,7 +10,7 @@ from weakiv_cli.errors import Reasons
 from weakiv_cli.model.summary import Blocks, Summary, solve
 from weakiv_cli.numerics import Array, eigen
 from weakiv_cli.records import Record
-from weakiv_cli.stockyogo.rows import Row
+from weakiv_cli.stockyogo.critical_values import Row
 
 
 @dataclass(frozen=True)

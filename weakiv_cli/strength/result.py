@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from weakiv_cli.model.description import Model
 from weakiv_cli.model.sample import Sample
 from weakiv_cli.records import Result
-from weakiv_cli.stockyogo.rows import Row
+from weakiv_cli.stockyogo.critical_values import Row
 from weakiv_cli.strength import first_stage
-from weakiv_cli.strength.battery import Battery, Bounds, Request
+from weakiv_cli.strength.assessment import Battery, Bounds, Request
 from weakiv_cli.strength.effective_f import EffectiveF
 from weakiv_cli.strength.first_stage import ChiSquareTest, FirstStage
 from weakiv_cli.strength.hahn_hausman import HahnHausman, hahn_hausman

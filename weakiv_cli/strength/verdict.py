@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from weakiv_cli.errors import Unavailable
 from weakiv_cli.options import ESTIMATOR_NAMES, USUAL_TOLERANCES, Criterion
 from weakiv_cli.records import Record
-from weakiv_cli.strength.battery import Battery
+from weakiv_cli.strength.assessment import Battery
 from weakiv_cli.strength.lewis_mertens import LewisMertensTest
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from weakiv_cli.montecarlo.experiment import Experiment
+from weakiv_cli.experiments.experiment import Experiment
 from weakiv_cli.options import ESTIMATOR_NAMES
 from weakiv_cli.render.critical_values import label
 from weakiv_cli.render.document import percent
 from weakiv_cli.render.figures import canvas
-from weakiv_cli.stockyogo.rows import Row
+from weakiv_cli.stockyogo.critical_values import Row
 
 Rows = Sequence[Mapping[str, Any]]
 _SYMBOLS = {"K2": "K\u2082", "n": "n", "rho": "\u03c1", "concentration": "\u03bc\u00b2/K\u2082"}

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from weakiv_cli.gmm.result import Nonlinear
 from weakiv_cli.inference.calibrate import Calibration
 from weakiv_cli.inference.profiles import Profile, Region
 from weakiv_cli.inference.result import Inference
 from weakiv_cli.inference.sets import ConfidenceSet
+from weakiv_cli.nonlinear.result import Nonlinear
 from weakiv_cli.render.document import percent, printable
 from weakiv_cli.render.figures import canvas
 from weakiv_cli.render.inference import METHODS

@@ -1,0 +1,1 @@
+"""Bytes to typed columns, with one module a format. Nothing here knows of a model."""

@@ -1,0 +1,50 @@
+"""What every source of data offers: named columns, in frames of raw values."""
+
+from collections.abc import Generator, Mapping
+from typing import NamedTuple
+
+import polars as pl
+
+from weakiv_cli.errors import DataError
+from weakiv_cli.formats.numbers import Numbers
+from weakiv_cli.numerics import Codes
+from weakiv_cli.options import MAX_FILE_COLUMNS
+
+
+class Frame(NamedTuple):
+    """Some rows of the wanted columns, by position in the file, and each row's line number."""
+
+    columns: dict[int, pl.Series]
+    lines: Codes
+
+
+class Table:
+    """A source that is read once, front to back."""
+
+    unit = "row"  # what a line number counts, in messages
+    header_line: int | None = None
+
+    def __init__(self, names: list[str], numbers: Numbers) -> None:
+        check_width(len(names))
+        self.names, self.numbers = names, numbers
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.length: int | None = None  # in bytes or rows, if known; `done` counts in the same unit
+        self.done = 0
+        self.numeric: set[int] = set()  # positions of the columns that may be read as numbers
+        self.time_column: int | None = None
+
+    def frames(self, labels: Mapping[int, bool]) -> Generator[Frame]:
+        """The columns at these positions. Where `labels` is true, text must be kept as it is written.
+
+        `labels` is consulted for each frame, so the reader can change it as it learns what the columns hold.
+        """
+        raise NotImplementedError
+
+
+def check_width(columns: int) -> None:
+    """Refuse a table with more columns than the limit."""
+    if columns > MAX_FILE_COLUMNS:
+        raise DataError(
+            f"The data have {columns:,} columns, and the limit is {MAX_FILE_COLUMNS:,}. Save only those you need."
+        )

@@ -1,0 +1,178 @@
+"""A nonlinear moment model on its data. Parameters are handled in the unit box, one point a row."""
+
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from weakiv_cli.errors import DataError, UsageError, count, listing, suggestion
+from weakiv_cli.model import dependence as keys
+from weakiv_cli.model import partial
+from weakiv_cli.model.description import Data, describe
+from weakiv_cli.model.reader import Block, Reader
+from weakiv_cli.model.scores import ScoreCovariance
+from weakiv_cli.model.triangle import Span, lengths, triangular
+from weakiv_cli.nonlinear.dual import Dual
+from weakiv_cli.notation.expression import Expression
+from weakiv_cli.notation.spec import Spec
+from weakiv_cli.numerics import Array
+
+MAX_PARAMETERS = 12
+MAX_SCORES = 2000  # moments times (parameters + 1)
+_BATCH_CELLS = 2**19
+
+
+@dataclass(frozen=True, kw_only=True)
+class MomentModel(Data):
+    """`conditions` counts each moment with each instrument."""
+
+    moments: tuple[str, ...]
+    parameters: dict[str, tuple[float, float]]
+    conditions: int
+    centered: bool
+
+
+class Moments(NamedTuple):
+    """At each point: the sums of [g, dg/dx_1, ...], and their covariance in blocks. `valid` means all are finite."""
+
+    sums: Array  # point, p + 1, k
+    covariance: Array  # point, p + 1, k, p + 1, k
+    valid: Any
+
+
+def parse_box(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """Each --param NAME=LOW:HIGH."""
+    box: dict[str, tuple[float, float]] = {}
+    for text in (item for each in texts for item in each.split(",")):
+        match = re.fullmatch(r"\s*([^\W\d]\w*)\s*=([^:]+):([^:]+)", text)
+        try:
+            name, low, high = (match[1], float(match[2]), float(match[3])) if match else ("", 0, 0)
+        except ValueError:
+            name, low, high = "", 0, 0
+        if not -1e100 < low < high < 1e100:
+            raise UsageError(f"--param {text!r} must be NAME=LOW:HIGH with finite LOW below HIGH, such as gamma=0:60.")
+        if name in box:
+            raise UsageError(f"--param {name} is given twice. Give it once.")
+        box[name] = low, high
+    if len(box) > MAX_PARAMETERS:
+        raise UsageError(
+            f"There are {len(box)} parameters, and the limit is {MAX_PARAMETERS}. Fix some in the moments."
+        )
+    return box
+
+
+class Problem:
+    """The moment conditions are each expression times each instrument. All rows are held in memory."""
+
+    def __init__(self, data: Any, spec: Spec, moments: Sequence[str], parameters: Sequence[str], center: bool) -> None:
+        box, self._center = parse_box(parameters), center
+        self._expressions = [Expression(moment, "--moment") for moment in moments]
+        used = list(dict.fromkeys(name for expression in self._expressions for name in expression.names))
+        variables = [name for name in used if name not in box]
+        with ExitStack() as resources:
+            reader = Reader(data, spec, resources, variables)
+            _check_names(reader, list(box), used)
+            instruments = reader.header.many(spec.instruments, "--instruments")
+            columns = [*(reader.header.one(name, "--moment") for name in variables), *instruments]
+            if not columns:
+                raise UsageError(
+                    "The moments use no column of the data. Write each as a residual in columns and parameters."
+                )
+            blocks = reader.blocks([reader.column(name, "number") for name in columns])
+            whole = Block.joined(blocks)
+        self._data, self._lines, self._unit = dict(zip(variables, whole.values)), whole.lines, reader.table.unit
+        weights = whole.weights[0] / whole.weights.mean() if len(whole.weights) else np.ones(len(whole.lines))
+        self._Z, kept = _orthonormal(whole.values[len(variables) :], weights, spec.constant)
+        self.names, (self.low, self.high) = list(box), np.array(list(box.values())).T
+        self.p, self.k, self.rows = len(box), len(self._Z) * len(moments), len(whole.lines)
+        self._check_size()
+        resolved = keys.resolve(reader, lambda: [whole.keys], self.rows)
+        self.dependence, self.keys = resolved.dependence, resolved.convert(whole.keys)
+        names = [name.text for name in instruments]
+        dropped = [name for i, name in enumerate(names) if i not in kept]
+        shared = describe(reader, self.dependence, [names[i] for i in kept], dropped, spec.constant)
+        self.model = MomentModel(
+            **vars(shared), moments=tuple(moments), parameters=box, conditions=self.k, centered=center
+        )
+        self.warnings = reader.warnings
+
+    def _check_size(self) -> None:
+        if self.p > self.k:
+            raise UsageError(
+                f"There are more parameters ({self.p}) than moment conditions ({self.k}), so the model is not "
+                "identified. Add instruments or moments."
+            )
+        if self.k * (self.p + 1) > MAX_SCORES:
+            raise UsageError(f"{self.k:,} moment conditions are too many for {count(self.p, 'parameter')}. Use fewer.")
+        if self.rows <= self.k:
+            raise DataError(f"Too few rows: {self.rows} for {self.k} moment conditions. Use fewer instruments.")
+
+    def natural(self, points: Array) -> Array:
+        return self.low + (self.high - self.low) * points
+
+    def residuals(self, points: Array) -> Array:
+        """The expressions and their derivatives: point, p + 1, expression, row."""
+        theta, widths = self.natural(points), self.high - self.low
+        values = self._data | {name: Dual(theta[:, j, None], {j: widths[j]}) for j, name in enumerate(self.names)}
+        found = np.zeros((len(points), self.p + 1, len(self._expressions), self.rows))
+        for i, expression in enumerate(self._expressions):
+            result = expression.evaluate(values)
+            found[:, 0, i] = result.value if isinstance(result, Dual) else result
+            for j, slope in result.slopes.items() if isinstance(result, Dual) else ():
+                found[:, j + 1, i] = slope
+        return found
+
+    def scores(self, points: Array) -> tuple[Array, Any]:
+        """Each row's [g, dg/dx_1, ...]: point, p + 1, k, row. They are 0 at a point where any is not finite."""
+        residuals = self.residuals(points)
+        valid = np.abs(residuals).max(axis=(1, 2, 3)) < 1e120
+        residuals[~valid] = 0
+        return (residuals[:, :, :, None] * self._Z).reshape(len(points), self.p + 1, self.k, -1), valid
+
+    def moments(self, points: Array, center: bool | None = None) -> Moments:
+        step, parts = max(_BATCH_CELLS // ((self.p + 1) * self.k * self.rows), 1), []
+        for start in range(0, len(points), step):
+            scores, valid = self.scores(points[start : start + step])
+            sums, total = scores.sum(axis=-1), ScoreCovariance(self.dependence)
+            if self._center if center is None else center:
+                scores -= sums[..., None] / self.rows
+            total.add(total.prepare(scores.reshape(len(scores), -1, self.rows), self.keys))
+            parts.append((sums, total.total().reshape(*sums.shape, *sums.shape[1:]), valid))
+        return Moments(*map(np.concatenate, zip(*parts)))
+
+    def not_finite(self, point: Array) -> str:
+        """Which moment is not finite at a point, and where."""
+        bad = ~(np.abs(self.residuals(point[None])[0]) < 1e120)
+        _, expression, row = np.argwhere(bad)[0]
+        at = ", ".join(f"{name} = {value:g}" for name, value in zip(self.names, self.natural(point)))
+        what = "The moment" if bad[0].any() else "The derivative of the moment"
+        return (
+            f"{what} {self._expressions[expression].source!r} is not finite on {self._unit} {self._lines[row]} at {at}."
+        )
+
+
+def _check_names(reader: Reader, parameters: list[str], used: list[str]) -> None:
+    columns = [column.text for column in reader.header.columns]
+    for name in used:
+        if name not in parameters and not reader.header.has(name):
+            raise UsageError(
+                f"--moment: {name!r} is neither a column nor a parameter.{suggestion(name, [*parameters, *columns])} "
+                f"Declare a parameter with --param {name}=LOW:HIGH. The columns are: {listing(columns, 40)}."
+            )
+    for name in parameters:
+        if name in columns:
+            raise UsageError(f"{name!r} is both a parameter and a column. Rename the parameter.")
+        if name not in used:
+            raise UsageError(f"The parameter {name!r} is in no moment. Remove its --param, or use it.")
+
+
+def _orthonormal(instruments: Array, weights: Array, constant: bool) -> tuple[Array, list[int]]:
+    """The weighted instruments with Z'WZ = I, and which of them are kept."""
+    shift = instruments.mean(axis=1) * constant
+    columns = np.vstack([np.ones((int(constant), len(weights))), instruments - shift[:, None]]) * np.sqrt(weights)
+    scaled = columns.T / partial.yardsticks(lengths(columns, 1), np.r_[[0.0] * constant, shift], np.sqrt(len(weights)))
+    kept = Span(triangular(scaled)).extend(range(len(columns))) if len(columns) else []
+    return np.linalg.qr(scaled[:, kept])[0].T * np.sqrt(weights), [i - constant for i in kept if i >= constant]

@@ -1,0 +1,1 @@
+"""What the user typed (roles, formulas, --where), with one module a notation. Nothing here reads a file."""
