@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from weakiv_cli.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from weakiv_cli.api import critval, infer, pvalue, test, tf
+    from weakiv_cli.api import calibrate, critval, gmm, infer, pvalue, report, table, test, tf
     from weakiv_cli.errors import WeakIVError
 
-__all__ = ["WeakIVError", "critval", "infer", "pvalue", "test", "tf"]
+__all__ = ["WeakIVError", "calibrate", "critval", "gmm", "infer", "pvalue", "report", "table", "test", "tf"]
 
 
 def __getattr__(name: str) -> Any:

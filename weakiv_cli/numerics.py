@@ -13,7 +13,7 @@ Array = NDArray[np.floating[Any]]
 Codes = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
-_SINGULAR = 1e-12  # smallest eigenvalue over largest, after scaling to unit diagonal
+SINGULAR = 1e-12  # smallest eigenvalue over largest, after scaling to unit diagonal
 
 
 def root(f: Callable[[float], float], a: float, b: float, rtol: float = 1e-12, atol: float = 0.0) -> float:
@@ -125,6 +125,6 @@ def smallest_share(matrix: Array) -> float:
 
 def definite(matrix: Array, reason: str) -> Array:
     """`matrix`, if it is safely positive definite. Otherwise the statistic that needs it is unavailable."""
-    if not smallest_share(matrix) > _SINGULAR:
+    if not smallest_share(matrix) > SINGULAR:
         raise Unavailable(reason)
     return matrix

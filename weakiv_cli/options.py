@@ -13,10 +13,16 @@ Kernel = Literal["bartlett", "parzen", "qs"]
 ESTIMATORS: tuple[Estimator, ...] = ("tsls", "liml", "fuller", "btsls", "jive")
 KERNELS: tuple[Kernel, ...] = ("bartlett", "parzen", "qs")
 FORMATS = ("text", "json", "csv", "markdown", "latex")
+TABLE_FORMATS = (*FORMATS, "html", "docx")
 ESTIMATOR_NAMES = {
-    "ols": "OLS", "tsls": "TSLS", "liml": "LIML", "fuller": "Fuller", "btsls": "BTSLS", "jive": "JIVE",
-    "gmm": "GMM", "cue": "CUE",
-}  # fmt: skip
+    "ols": "OLS",
+    "tsls": "TSLS",
+    "liml": "LIML",
+    "fuller": "Fuller",
+    "btsls": "BTSLS",
+    "jive": "JIVE",
+    "ujive": "UJIVE",
+}
 
 USUAL_LEVEL = 0.05
 USUAL_TOLERANCES: dict[Criterion, tuple[float, ...]] = {
@@ -38,11 +44,15 @@ MAX_SIMULATED_CURVES = 200
 MIN_PROBABILITY = 1e-6
 MAX_DRAWS = 5_000_000
 MAX_BOOTSTRAP = 100_000
+MAX_TABLE_COLUMNS = 200
 
 MAX_FILE_COLUMNS = 150_000
 MAX_LINE_BYTES = 16 * 2**20
-MAX_MODEL_COLUMNS = 3_000
-MAX_LEVELS = 2_500
+MAX_DENSE_COLUMNS = 3_000  # columns of numbers; also the most columns that a model names one by one
+MAX_LEVELS = 1_000_000  # of a column or an interaction that becomes dummies
+MAX_CROSSED = 6_000  # dummies that are crossed with the largest set, and are factored together
+MAX_SEARCHED_K2 = 500  # above this, what searches over a covariance of the instruments is computed on request
+MANY_INSTRUMENTS = 20
 MAX_SCORES = 6_000  # (n + 1) K2, the order of the covariance of the reduced form and first stage
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import fields
+from importlib import import_module
 from typing import Any
 
 SCHEMA = 1
@@ -35,3 +36,30 @@ class Result(Record):
 
     def to_dict(self) -> dict[str, Any]:
         return {"schema": SCHEMA, **super().to_dict()}
+
+    def __str__(self) -> str:
+        """The text report."""
+        return _display().text(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return _display().html(self)
+
+    def to_frame(self) -> Any:
+        """The main numbers, as a pandas data frame."""
+        return _display().frame(self)
+
+
+class Drawable(Result):
+    """A result that has a figure."""
+
+    def plot(self) -> Any:
+        """The figure that --plot draws, as a matplotlib Figure."""
+        return _display().figure(self)
+
+
+def _display() -> Any:
+    """Rendering is a higher layer, and slow to import."""
+    return import_module("weakiv_cli.render.display")

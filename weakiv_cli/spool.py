@@ -3,7 +3,7 @@
 The file has no name, so it cannot outlive the process however that ends.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
 
@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from weakiv_cli.errors import DataError
-from weakiv_cli.formats.lines import CHUNK_BYTES, Peeked
 
 MEMORY_BYTES = 32 * 2**20
 Arrays = Sequence[NDArray[Any]]
@@ -40,11 +39,11 @@ def _temporary(resources: ExitStack) -> IO[bytes]:
     return file
 
 
-def copy_to_disk(stream: Peeked, resources: ExitStack) -> IO[bytes]:
-    """The rest of a stream, in a file that can seek."""
+def copy_to_disk(chunks: Iterable[bytes], resources: ExitStack) -> IO[bytes]:
+    """A stream, in a file that can seek."""
     with _disk():
         file = _temporary(resources)
-        while data := stream.read(CHUNK_BYTES):
+        for data in chunks:
             file.write(data)
         file.flush()
     return file

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from weakiv_cli import WeakIVError
-from weakiv_cli.formats import lines as stream
+from weakiv_cli.formats import lines
 from weakiv_cli.model.reader import Reader
 from weakiv_cli.notation.spec import Spec
 
@@ -21,7 +21,7 @@ def read(tmp_path_factory):
     def call(content, names="a,b", **options):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         with ExitStack() as resources:
-            reader = Reader(path, Spec(**options), resources, [names])
+            reader = Reader(path, Spec(**options), resources, [names], with_roles=False)
             columns = [reader.column(name, "number") for name in reader.header.many((names,), "--exog")]
             return np.hstack([block.values for block in reader.blocks(columns)]).T.tolist()
 
@@ -122,7 +122,7 @@ def test_integers_that_turn_to_decimals_after_a_million_rows(read, delimiter, la
 
 
 def test_line_numbers_hold_across_chunks(read, monkeypatch):
-    monkeypatch.setattr(stream, "CHUNK_BYTES", 64)
+    monkeypatch.setattr(lines, "CHUNK_BYTES", 64)
     with pytest.raises(WeakIVError, match="Line 402: 'x'"):
         read("a,b,c\r\n" + '1,2,"two\r\nlines"\r\n\r\n3,4,z\r\n' * 100 + "5,x,z\r\n")
 
@@ -172,7 +172,7 @@ def test_a_random_table_in_a_random_dialect_reads_back(read, seed):
         text.write(ending * (rng.random() < 0.03))
     content = text.getvalue().encode(pick("utf-8", "utf-8-sig", "utf-16", *["cp1252"] * (minus == "-")))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(stream, "CHUNK_BYTES", pick(101, 2**20))
+        patch.setattr(lines, "CHUNK_BYTES", pick(101, 2**20))
         assert read(pick(content, gzip.compress(content)), ",".join(names)) == values[~gone.any(axis=1)].tolist()
 
 

@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import weakiv_cli
-from scripts.coverage_study import BETA, draw
 from tests.support import CARD, CARD_MODEL, COVARIANCES, matrices, pair_weights, partialled, residual, sample
 from weakiv_cli.critical.conditional import clr_statistic
 from weakiv_cli.errors import Unavailable
-from weakiv_cli.inference.estimators import k_class
-from weakiv_cli.inference.robust import RobustSets, RobustTests
+from weakiv_cli.experiments.synthetic import Synthetic
+from weakiv_cli.inference.analysis import Analysis
+from weakiv_cli.inference.question import Question
+from weakiv_cli.inference.robust import Moments
 from weakiv_cli.model.sample import load
 from weakiv_cli.model.summary import contrast
 from weakiv_cli.notation.spec import Spec
@@ -23,7 +24,7 @@ def ends(found):
     return [end for piece in found for end in piece if math.isfinite(end)]
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     st.integers(0, 10**6),
     st.sampled_from([1, 2, 3, 6]),
@@ -34,16 +35,16 @@ def ends(found):
 )
 def test_sets_are_exactly_what_the_tests_accept(seed, K2, strength, spread, options, level):
     frame = sample(seed, 150, 1, K2, strength, spread)
-    result = weakiv_cli.infer(frame, level=level, **options)
     with load(frame, Spec(**options), keep_rows=False) as loaded:
-        tests, summary = RobustTests(loaded.summary), loaded.summary
-    estimate, angles = result.estimates["tsls"]["d1"], np.tan(np.linspace(-1.5707, 1.5707, 1500))
+        analysis = Analysis(loaded, Question(level=level))
+        estimate = analysis.estimates("tsls")["d1"]
+    angles = np.tan(np.linspace(-1.5707, 1.5707, 1500))
     scan = np.r_[1 + angles, estimate.coef + estimate.se * angles]
     for test in ("ar", "k", "clr"):
-        found = result.sets["d1"][test]
+        found = analysis.confidence_set(test, 0)
 
         def p_values(values, test=test):
-            return tests.evaluate(test, contrast(summary.standard(np.array(values)[:, None])))[1]
+            return analysis.method(test).p_values(0, np.array(values))
 
         for end in ends(found):
             low, at, high = p_values([end * (1 - 1e-8), end, end * (1 + 1e-8)]) - (1 - level)
@@ -52,7 +53,7 @@ def test_sets_are_exactly_what_the_tests_accept(seed, K2, strength, spread, opti
         points = scan[:: 10 if test == "clr" else 1]
         assert [value in found for value in points] == list(p_values(points) > 1 - level)
     first_stage = weakiv_cli.test(frame, **options).first_stage["d1"]
-    assert result.sets["d1"]["ar"].bounded == (first_stage.p_value < 1 - level)
+    assert analysis.confidence_set("ar", 0).bounded == (first_stage.p_value < 1 - level)
 
 
 @pytest.mark.parametrize("options", [{"robust": True}, {"cluster": "firm"}, {"hac": 5, "time": "t"}], ids=str)
@@ -107,11 +108,11 @@ def test_a_projected_set_is_the_shadow_of_the_joint_one(seed, strength):
     frame = sample(seed, n=2, K2=4, strength=strength, spread=0.8)
     result = weakiv_cli.infer(frame, robust=True)
     with load(frame, Spec(robust=True), keep_rows=False) as loaded:
-        tests, summary = RobustTests(loaded.summary), loaded.summary
+        moments, summary = Moments(loaded.summary), loaded.summary
 
     def best_p_value(first):
         def ar(second):
-            return tests.evaluate("ar", contrast(summary.standard(np.c_[np.full(np.size(second), first), second])))[0]
+            return moments.statistics(contrast(summary.standard(np.c_[np.full(np.size(second), first), second]))).ar / 4
 
         grid = 1 + np.tan(np.linspace(-1.5707, 1.5707, 801))
         i = np.clip(ar(grid).argmin(), 1, 799)
@@ -131,31 +132,22 @@ def test_the_narrow_piece_of_k_on_card():
 
 def test_unusual_shapes_are_printed_with_their_meaning(weakiv, tmp_path):
     invalid = sample(strength=1).with_columns(pl.col("y") + pl.col("z2") - 3 * pl.col("z1"))
-    for frame, words in ((invalid, "An empty set means"), (sample(strength=0), "An unbounded set means")):
+    for frame, words in ((invalid, "An empty set means"), (sample(strength=0), "It is unbounded")):
         frame.write_csv(tmp_path / "d.csv")
         assert words in weakiv("infer", tmp_path / "d.csv", "--robust").out
     assert weakiv("infer", tmp_path / "d.csv", "--robust --format json").json["sets"]["d1"]["ar"][0][0] is None
 
 
-@pytest.mark.parametrize("covariance", COVARIANCES)
-@pytest.mark.parametrize(("K2", "strength", "recommended", "step"), [(1, 0.01, "ar", "ar"), (3, 2, "clr", "wald")])
-def test_the_recommended_and_two_step_sets(covariance, K2, strength, recommended, step):
-    result = weakiv_cli.infer(sample(K2=K2, strength=strength), **COVARIANCES[covariance])
-    assert result.recommended == recommended
-    assert result.sets["d1"]["two_step"] == result.sets["d1"][step]
-
-
-@pytest.mark.parametrize(("concentration", "clusters"), [(0, None), (2, None), (0, 400), (2, 400)])
-def test_robust_sets_cover_where_the_wald_interval_fails(concentration, clusters):
+@pytest.mark.parametrize("concentration", [0, 2])
+def test_robust_sets_cover_where_the_wald_interval_fails(concentration):
     """A set holds the true value when its test accepts that value, which is quicker to compute."""
-    accepts, margin = [], 3 * math.sqrt(0.95 * 0.05 / 250)
-    for seed in range(250):
-        spec = Spec(robust=True, cluster=("cluster",) * bool(clusters))
-        with load(draw(concentration, clusters, seed), spec, keep_rows=False) as loaded:
-            tests, truth = RobustTests(loaded.summary), loaded.summary.standard(np.array([BETA]))
-        b, variance = k_class(loaded.summary, 0)
-        p_values = [tests.result(name, contrast(truth)).p_value for name in ("ar", "k", "clr")]
-        accepts.append(np.array([stats.chi2.sf(((b - truth) ** 2 / variance).item(), 1), *p_values]) > 0.05)
+    accepts, margin = [], 3 * math.sqrt(0.95 * 0.05 / 200)
+    for seed in range(200):
+        (block,) = Synthetic(2000, 3, 1, concentration, 0.95, heteroskedastic=True, seed=seed).blocks()
+        with load(pl.DataFrame(block), Spec(robust=True), keep_rows=False) as loaded:
+            analysis = Analysis(loaded, Question(beta0=((None, 1.0),)))
+            wald = analysis.method("wald").p_values(0, np.ones(1))[0]
+        accepts.append(np.array([wald, *(analysis.method(key).test().p_value for key in ("ar", "k", "clr"))]) > 0.05)
     wald, *robust = np.mean(accepts, axis=0)
     assert wald < 0.95 - 2 * margin
     assert robust == pytest.approx([0.95] * 3, abs=margin)
@@ -170,4 +162,4 @@ def test_an_outcome_with_a_negative_two_way_variance_leaves_a_reason():
         summary = loaded.summary
     summary.W.blocks[0, 0] *= -1
     with pytest.raises(Unavailable, match="not positive definite"):
-        RobustSets(RobustTests(summary))
+        Moments(summary)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import weakiv_cli
 from tests.support import assert_same, residual, sample
-from weakiv_cli.model import absorb
+from weakiv_cli.model import absorb, dummies
 
 
 @pytest.mark.parametrize(
@@ -32,13 +32,14 @@ def test_an_unbalanced_two_way_panel_agrees_with_pyfixest(ours, theirs, weights)
 @given(st.integers(0, 10**6), st.lists(st.integers(1, 40), min_size=1, max_size=3))
 def test_demeaning_and_its_rank_equal_dense_dummies(seed, sizes):
     rng = np.random.default_rng(seed)
-    effects = [absorb.compact(rng.integers(size, size=60)) for size in sizes]
-    values, weights = rng.normal(size=(2, 60)), rng.uniform(0.1, 3, 60)
-    dummies = np.hstack([np.eye(codes.max() + 1)[codes] for codes in effects])
-    expected = residual(values.T * np.sqrt(weights)[:, None], dummies * np.sqrt(weights)[:, None]).T
-    absorb.demean(values, effects, weights)
-    assert values * np.sqrt(weights) == pytest.approx(expected, abs=1e-9)
-    rank, counted = np.linalg.matrix_rank(dummies), absorb.degrees_of_freedom(effects)
+    effects = [np.unique(rng.integers(size, size=60), return_inverse=True)[1] for size in sizes]
+    values, weights = rng.normal(size=(60, 2)), rng.uniform(0.1, 3, 60)
+    main, *others = sets = [dummies.Dummies(codes, codes.max() + 1) for codes in effects]
+    dense, root = np.hstack([each.matrix().toarray() for each in sets]), np.sqrt(weights)[:, None]
+    sums = np.split(dense.T @ (values * root**2), [main.levels])
+    coefficients = dummies.NormalEquations.of(main, others, weights).solve(*sums, np.sum((values * root) ** 2, axis=0))
+    assert (values - dense @ np.vstack(coefficients)) * root == pytest.approx(residual(values * root, dense * root), abs=1e-9)
+    rank, counted = np.linalg.matrix_rank(dense), absorb.degrees_of_freedom(effects)
     assert counted == rank if len(sizes) < 3 else counted >= rank
     keep = np.ones(60, dtype=bool)
     for _ in range(60):
@@ -72,6 +73,6 @@ def test_an_interaction_of_effects():
 
 
 def test_failure_to_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr(absorb, "MAX_ITERATIONS", 2)
+    monkeypatch.setattr(dummies, "MAX_ITERATIONS", 2)
     with pytest.raises(weakiv_cli.WeakIVError, match="did not converge"):
         weakiv_cli.test(sample(), absorb="firm,region")

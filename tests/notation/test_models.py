@@ -4,7 +4,7 @@ import pytest
 
 import weakiv_cli
 from tests.support import CARD, CARD_MODEL, assert_same, sample
-from weakiv_cli.formats import typed as binary
+from weakiv_cli.formats import typed
 
 col = pl.col
 FRAME = (
@@ -98,7 +98,7 @@ def test_a_formula_does_not_depend_on_where_blocks_end(controls, monkeypatch):
     """The rows are sorted, so that each block lacks some levels."""
     frame, formula = FRAME.sort("g"), f"y ~ {controls} + [d1 ~ z2 + z3]"
     whole = weakiv_cli.test(frame, formula=formula, robust=True)
-    monkeypatch.setattr(binary, "_FRAME_ROWS", 130)
+    monkeypatch.setattr(typed, "_FRAME_ROWS", 130)
     assert_same(whole, weakiv_cli.test(frame, formula=formula, robust=True))
 
 

@@ -41,6 +41,5 @@ def command(format: str, plot: Path | None, **cases: Any) -> None:
     show(result, format)
     if plot:
         from weakiv_cli.cli import output
-        from weakiv_cli.render.figures import papers
 
-        output.plot(plot, lambda: papers.critical_values(result.rows))
+        output.plot(plot, result.plot)

@@ -8,7 +8,7 @@ import click
 from weakiv_cli.cli import options
 
 
-@click.command("gmm", short_help="Nonlinear GMM under weak identification.")
+@click.command("gmm", cls=options.GroupedCommand, short_help="Nonlinear GMM under weak identification.")
 @options.DATA
 @click.option(
     "--moment",
@@ -31,12 +31,19 @@ from weakiv_cli.cli import options
 )
 @options.LEVEL
 @click.option("--center", is_flag=True, help="Take the moments' mean out of their covariance.")
-@click.option("--no-sets", is_flag=True, help="Skip the confidence sets, which are slow with many parameters.")
+@click.option(
+    "--no-sets",
+    "sets",
+    flag_value=False,
+    default=True,
+    show_default=False,
+    help="Skip the confidence sets, which are slow with many parameters.",
+)
 @options.SAMPLE
 @options.READING
 @options.FORMAT
 @options.PLOT
-def command(data: str, format: str, plot: Path | None, **arguments: Any) -> None:
+def command(data: str, format: str, plot: Path | None, **given: Any) -> None:
     """Estimate a nonlinear moment model, with S and K confidence sets that stay valid under weak identification.
 
     Each moment is multiplied by each instrument, and by a constant. The covariance is --robust unless another is
@@ -48,17 +55,11 @@ def command(data: str, format: str, plot: Path | None, **arguments: Any) -> None
         --moment 'delta * growth**(-gamma) * ret - 1' \\
         --param delta=0.8:1.2 --param gamma=0:60
     """
+    from weakiv_cli import api
     from weakiv_cli.cli import output
-    from weakiv_cli.nonlinear.problem import Problem
-    from weakiv_cli.nonlinear.result import analyse
-    from weakiv_cli.notation.spec import Spec
     from weakiv_cli.render import nonlinear
 
-    spec = options.take(Spec, arguments, robust=True)
-    problem = Problem(data, spec, arguments["moment"], arguments["param"], arguments["center"])
-    result = analyse(problem, arguments["theta0"], arguments["level"], not arguments["no_sets"], bool(plot))
+    result = api.gmm(data, **given)
     output.emit(result, format, lambda: nonlinear.document(result))
     if plot:
-        from weakiv_cli.render.figures import reports
-
-        output.plot(plot, lambda: reports.nonlinear(result))
+        output.plot(plot, result.plot)

@@ -8,14 +8,19 @@ import click
 from weakiv_cli.cli import options
 
 
-@click.command("infer", short_help="Estimates, and confidence sets valid with weak instruments.")
+@click.command(
+    "infer", cls=options.GroupedCommand, short_help="Estimates, and confidence sets that allow weak instruments."
+)
+@options.DATA
 @options.MODEL
+@options.SUMMARY
 @options.INFERENCE
+@options.EVERY_METHOD
 @options.VERBOSE
 @options.FORMAT
 @options.PLOT
-def command(data: str, verbose: bool, format: str, plot: Path | None, **arguments: Any) -> None:
-    """Estimates, and tests and confidence sets that stay valid when the instruments are weak.
+def command(data: str, verbose: bool, format: str, plot: Path | None, **given: Any) -> None:
+    """Estimates, and tests and confidence sets that allow weak instruments, with the one to report.
 
     DATA and the roles are as for weakiv test.
 
@@ -25,17 +30,13 @@ def command(data: str, verbose: bool, format: str, plot: Path | None, **argument
       weakiv infer examples/card.csv --robust \\
         --formula 'lwage ~ exper + expersq + black + south + [educ ~ nearc4]'
     """
+    from weakiv_cli import arguments
     from weakiv_cli.cli import output
-    from weakiv_cli.inference.result import Question, infer
-    from weakiv_cli.model.sample import load
-    from weakiv_cli.notation.spec import Spec
+    from weakiv_cli.inference.result import inference_of
     from weakiv_cli.render import inference
 
-    question = options.take(Question, arguments, plot=bool(plot))
-    with load(data, options.take(Spec, arguments), keep_rows=True) as sample:
-        result = infer(sample, question)
+    question = arguments.question(given, plot=bool(plot), brief=output.is_brief(format, verbose))
+    result = inference_of(data, arguments.spec(given), question)
     output.emit(result, format, lambda: inference.document(result, verbose))
     if plot:
-        from weakiv_cli.render.figures import reports
-
-        output.plot(plot, lambda: reports.inference(result))
+        output.plot(plot, result.plot)

@@ -12,7 +12,7 @@ from weakiv_cli import progress
 from weakiv_cli.errors import WeakIVError
 from weakiv_cli.version import __version__
 
-_COMMANDS = ("test", "infer", "critval", "pvalue", "tf", "calibrate", "report", "gmm", "simulate")
+_COMMANDS = ("test", "infer", "table", "critval", "pvalue", "tf", "calibrate", "report", "gmm", "simulate")
 
 
 class _LazyGroup(click.Group):
@@ -58,7 +58,7 @@ def run(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     try:
         try:
-            code = weakiv.main(arguments, "weakiv", standalone_mode=False)
+            code = weakiv.main(arguments, "weakiv", standalone_mode=False, windows_expand_args=False)
             sys.stdout.flush()
         finally:
             progress.stop()
@@ -71,7 +71,7 @@ def run(arguments: list[str] | None = None) -> int:
         click.echo("Interrupted.", err=True)
         return 130
     except MemoryError:
-        return _fail("There is not enough memory. Use fewer columns or rows; --absorb holds every row.")
+        return _fail("There is not enough memory. Use fewer columns or rows.")
     except OSError as error:
         _discard_output()
         return (
@@ -99,8 +99,9 @@ def _discard_output() -> None:
 def main() -> None:
     """The entry point."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # blocks run in parallel; BLAS's own threads only contend
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Windows console's code page lacks most characters
+            stream.reconfigure(errors="backslashreplace")
     gc.set_threshold(100_000)  # start-up makes many objects and no garbage
     code = run()
     gc.freeze()  # nor is there any point in a last collection

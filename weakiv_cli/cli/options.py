@@ -1,6 +1,5 @@
 """Options that several commands share, declared once so that a flag means the same everywhere."""
 
-import os
 import shlex
 from collections.abc import Callable
 from pathlib import Path
@@ -9,10 +8,36 @@ from typing import Any
 import click
 
 from weakiv_cli import options
-from weakiv_cli.cli.params import ESTIMATORS, FRACTION, FRACTIONS, INTEGERS, NUMBERS
-from weakiv_cli.errors import UsageError
+from weakiv_cli.cli.params import BANDWIDTH, ESTIMATORS, FRACTION, FRACTIONS, INTEGERS
+from weakiv_cli.inference import methods
 
 Decorator = Callable[[Any], Any]
+_FIGURES = (".png", ".svg", ".pdf")
+_GROUPS = ("Table", "Model", "Covariance", "Options", "File", "Output")
+
+
+class GroupedOption(click.Option):
+    def __init__(self, *arguments: Any, group: str, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.group = group
+
+
+class GroupedCommand(click.Command):
+    """A command whose help lists the options under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for group in _GROUPS:
+            own = [param for param in self.get_params(ctx) if getattr(param, "group", "Options") == group]
+            if records := [record for param in own if (record := param.get_help_record(ctx))]:
+                with formatter.section(group):
+                    formatter.write_dl(records, col_max=22)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        if plot := ctx.params.get("plot"):
+            from weakiv_cli.files import check_destination
+
+            check_destination(plot, plot.suffix[1:].lower(), ctx.params.get("data"))
+        return super().invoke(ctx)
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -26,22 +51,32 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def destination(*suffixes: str) -> Callable[[click.Context, click.Parameter, Path | None], Path | None]:
+def option(group: str, *names: str, **settings: Any) -> Decorator:
+    """An option that --help lists under a heading."""
+    return click.option(*names, cls=GroupedOption, group=group, **settings)
+
+
+def in_existing_folder(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:
     """Check a file to be written before any slow work starts."""
-
-    def check(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:
-        if path and suffixes and path.suffix.lower() not in suffixes:
-            raise click.BadParameter(f"the file's name must end in {', '.join(suffixes)}.")
-        if path and not path.parent.is_dir():
-            raise click.BadParameter(f"the folder {path.parent} does not exist. Create it first.")
-        return path
-
-    return check
+    if path and not path.parent.is_dir():
+        raise click.BadParameter(f"the folder {path.parent} does not exist. Create it first.")
+    return path
 
 
-def refuse_overwrite(data: str, output: Path | None) -> None:
-    if output and output.exists() and os.path.exists(data) and output.samefile(data):
-        raise UsageError(f"{output} is the data file. Write to another name.")
+def _figure(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:
+    if path and path.suffix.lower() not in _FIGURES:
+        raise click.BadParameter(f"the file's name must end in {', '.join(_FIGURES)}.")
+    if path and not ctx.resilient_parsing:
+        from weakiv_cli.files import check_destination
+
+        check_destination(path, path.suffix[1:].lower())
+    return in_existing_folder(ctx, param, path)
+
+
+def output(help: str, required: bool = False) -> Decorator:
+    return option(
+        "Output", "--output", "-o", "path", type=FILE, required=required, callback=in_existing_folder, help=help
+    )
 
 
 def K2(help: str = "Number of instruments: 10, a list 2,5, or a range 3:30.", **settings: Any) -> Decorator:
@@ -52,21 +87,26 @@ def alpha(help: str = "Level of the weak-instrument test.", default: float = opt
     return click.option("--alpha", type=FRACTION, default=default, help=help)
 
 
-def output_format(default: str = "text") -> Decorator:
-    return click.option(
-        "--format",
-        type=click.Choice(options.FORMATS, False),
-        default=default,
-        metavar="FORMAT",
-        help=f"{', '.join(options.FORMATS)}.",
-    )
+def output_format(default: str | None = "text", formats: tuple[str, ...] = options.FORMATS) -> Decorator:
+    choices, help = click.Choice(formats, False), f"{', '.join(formats)}."
+    return option("Output", "--format", type=choices, default=default, metavar="FORMAT", help=help)
+
+
+def _columns(group: str, flag: str, help: str) -> Decorator:
+    return option(group, flag, multiple=True, metavar="COLS", help=help)
+
+
+def _column(group: str, flag: str, help: str) -> Decorator:
+    return option(group, flag, metavar="COL", help=help)
+
+
+def _without(group: str, flag: str, name: str, help: str) -> Decorator:
+    return option(group, flag, name, flag_value=False, default=True, show_default=False, help=help)
 
 
 FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 FORMAT = output_format()
-PLOT = click.option(
-    "--plot", type=FILE, callback=destination(".png", ".svg", ".pdf"), help="Draw the result: .png, .svg or .pdf."
-)
+PLOT = option("Output", "--plot", type=FILE, callback=_figure, help="Draw the result: .png, .svg or .pdf.")
 SEED = click.option(
     "--seed",
     type=click.IntRange(0, 2**63 - 1),
@@ -74,7 +114,7 @@ SEED = click.option(
     default=options.DEFAULT_SEED,
     help="Seed of the random draws.",
 )
-VERBOSE = click.option("--verbose", "-v", is_flag=True, help="Show everything in the text report.")
+VERBOSE = option("Output", "--verbose", "-v", is_flag=True, help="Show everything in the text report.")
 LEVEL = click.option("--level", type=FRACTION, default=0.95, help="Confidence level.")
 WALD_LEVEL = click.option(
     "--wald-level",
@@ -95,6 +135,9 @@ CASES = together(
     alpha(),
     WALD_LEVEL,
     click.option(
+        "--worst-case", is_flag=True, help="For TSLS --size with n > 1, allow unequal strengths, as test does."
+    ),
+    click.option(
         "--heuristic",
         is_flag=True,
         help="For bias with K2 = n = 1, which does not exist, give Skeels and Windmeijer's stand-in.",
@@ -106,86 +149,116 @@ STRENGTH = together(
         "--estimator",
         type=click.Choice(options.ESTIMATORS, False),
         metavar="NAME",
-        default="tsls",
-        help=f"Whose bias or size to judge: {', '.join(options.ESTIMATORS)}.",
+        help=f"Whose bias or size to judge: {', '.join(options.ESTIMATORS)}.  [default: tsls]",
     ),
     alpha(),
     WALD_LEVEL,
+    click.option("--redundant", multiple=True, metavar="COLS", help="Test whether these instruments add anything."),
 )
 INFERENCE = together(
-    click.option("--beta0", type=NUMBERS, default="0", help="The value to test; a list for several regressors."),
+    click.option(
+        "--beta0", multiple=True, metavar="VALUES", help="The values to test: 0, 1,2 or NAME=VALUE.  [default: 0]"
+    ),
     LEVEL,
+    click.option("--strong", multiple=True, metavar="COLS", help="Regressors to take as strongly identified."),
+    click.option(
+        "--orthog", multiple=True, metavar="COLS", help="Test whether these instruments or controls are valid."
+    ),
+    click.option(
+        "--distortion",
+        type=FRACTION,
+        default=options.DEFAULT_TOLERANCE,
+        help="Coverage that the two-step set may lose.",
+    ),
     click.option("--fuller", type=float, metavar="C", default=1.0, help="Fuller's constant."),
     click.option("--bootstrap", type=int, metavar="REPS", help="Add a wild (cluster) bootstrap of the AR test."),
+    click.option("--signs", metavar="SIGNS", help="For --method unbiased, the first-stage signs: +,-"),
     SEED,
 )
 
+
+def method(*keys: str) -> Decorator:
+    return click.option(
+        "--method", multiple=True, metavar="KEYS", help=f"Add to the result and the report: {', '.join(keys)}."
+    )
+
+
+EVERY_METHOD = method(*methods.USUAL, *methods.ON_REQUEST, *methods.BLOCKS)
 DATA = click.argument("data", type=click.Path(allow_dash=True, readable=False))
-INSTRUMENTS = click.option("--instruments", multiple=True, metavar="COLS", help="Excluded instruments.")
-NO_CONSTANT = click.option(
-    "--no-constant", "constant", flag_value=False, default=True, show_default=False, help="Leave out the constant."
-)
+INSTRUMENTS = _columns("Model", "--instruments", "Excluded instruments.")
+NO_CONSTANT = _without("Model", "--no-constant", "constant", "Leave out the constant.")
 SAMPLE = together(
-    click.option("--weights", metavar="COL", help="Analytic weights."),
-    click.option("--where", metavar="EXPR", help="Select rows as Stata's if does: 'age > 25 & !missing(iq)'."),
-    click.option("--robust", is_flag=True, help="Allow heteroskedasticity."),
-    click.option("--cluster", multiple=True, metavar="COLS", help="Cluster on one column or two."),
-    click.option(
-        "--hac", type=float, metavar="BANDWIDTH", help="Allow autocorrelation; bandwidth 3 is two Bartlett lags."
+    _column("Model", "--weights", "Analytic weights."),
+    _column("Model", "--fweights", "Frequency weights: each row stands for that many."),
+    _column("Model", "--pweights", "Probability weights, which imply --robust."),
+    option("Model", "--where", metavar="EXPR", help="Select rows as Stata's if does: 'age > 25 & !missing(iq)'."),
+    option("Covariance", "--robust", is_flag=True, help="Allow heteroskedasticity."),
+    _columns("Covariance", "--cluster", "Cluster one way or several; a^b is their interaction."),
+    option("Covariance", "--hac", type=BANDWIDTH, help="Allow autocorrelation: 3 is two Bartlett lags; or auto."),
+    option(
+        "Covariance",
+        "--dkraay",
+        type=float,
+        metavar="BANDWIDTH",
+        help="Driscoll-Kraay, for a panel with common shocks.",
     ),
-    click.option("--kernel", type=click.Choice(options.KERNELS, False), help="Kernel for --hac.  [default: bartlett]"),
-    click.option("--time", metavar="COL", help="Periods or dates for --hac.  [default: row order]"),
+    option(
+        "Covariance",
+        "--kernel",
+        type=click.Choice(options.KERNELS, False),
+        metavar="NAME",
+        help="bartlett (the default), parzen or qs.",
+    ),
+    _column("Covariance", "--time", "Periods or dates, for kernels and L.x.  [default: row order]"),
+    _column("Covariance", "--panel", "The units of a panel, for --hac and L.x."),
 )
 READING = together(
-    click.option("--delimiter", metavar="CHAR", help="Override detection: a character, tab or space."),
-    click.option("--decimal", metavar="CHAR", help="Override detection: . or ,"),
-    click.option("--encoding", metavar="NAME", help="Override detection: cp1251, shift_jis..."),
-    click.option("--na", multiple=True, metavar="CODES", help="More codes for missing values, such as -999."),
-    click.option("--sheet", metavar="NAME", help="The Excel sheet, by name or number."),
+    option("File", "--delimiter", metavar="CHAR", help="Override detection: a character, tab or space."),
+    option("File", "--decimal", metavar="CHAR", help="Override detection: . or ,"),
+    option("File", "--encoding", metavar="NAME", help="Override detection: cp1251, shift_jis..."),
+    option(
+        "File", "--time-format", metavar="NAME", help="Override detection: YYYYQ, YYYYMM, DMY, MDY, number, rank..."
+    ),
+    option("File", "--na", multiple=True, metavar="CODES", help="More codes for missing values, such as -999."),
+    option("File", "--sheet", metavar="NAME", help="The workbook's sheet, or the .RData file's data frame."),
+)
+SUMMARY = together(
+    option("File", "--summary", is_flag=True, help="Read one row an instrument, as in Mendelian randomisation."),
+    _columns("File", "--summary-columns", "Its COEF,SE,COEF,SE, with the exposure first."),
 )
 MODEL = together(
-    DATA,
-    click.option("--y", metavar="COL", help="The outcome."),
-    click.option(
-        "--endog",
-        multiple=True,
-        metavar="COLS",
-        help="Endogenous regressors. COLS is a comma list, may hold globs, and may be repeated.",
+    _column("Model", "--y", "The outcome."),
+    _columns(
+        "Model", "--endog", "Endogenous regressors. COLS is a comma list that may hold globs, z1-z3, i.group and L.x."
     ),
     INSTRUMENTS,
-    click.option("--exog", multiple=True, metavar="COLS", help="Controls."),
-    click.option("--formula", metavar="TEXT", help="In place of the roles: 'y ~ w + [x ~ z]' or 'y ~ w | fe | x ~ z'."),
+    _columns("Model", "--exog", "Controls."),
+    option("Model", "--formula", metavar="TEXT", help="In place of the roles: 'y ~ w | fe | x ~ z', or 'y w (x = z)'."),
     NO_CONSTANT,
-    click.option("--absorb", multiple=True, metavar="COLS", help="Fixed effects; a^b is their interaction."),
+    _columns("Model", "--absorb", "Fixed effects; a^b is their interaction, and a[t] has slopes."),
     SAMPLE,
-    click.option(
-        "--no-small",
-        "small",
-        flag_value=False,
-        default=True,
-        show_default=False,
-        help="In inference, drop the small-sample factor and use normal and chi-square references.",
+    _without(
+        "Covariance", "--no-small", "small", "In inference, drop the small-sample factor and use normal references."
     ),
     READING,
 )
 
 
-def take(kind: Any, arguments: dict[str, Any], **others: Any) -> Any:
-    """A dataclass, from the arguments that are named after its fields."""
-    given = {
-        name: value for name, value in arguments.items() if name in kind.__dataclass_fields__ and value is not None
-    }
-    return kind(**{**given, **others})
+def typed(ctx: click.Context) -> list[click.Option]:
+    """The options that stand on the command line."""
+    options = (param for param in ctx.command.params if isinstance(param, click.Option))
+    return [
+        each for each in options if ctx.get_parameter_source(each.name or "") == click.core.ParameterSource.COMMANDLINE
+    ]
 
 
 def command_line(name: str, only: Any = None) -> str:
     """The running command as it could be typed again, under another name and with `only` a dataclass's fields."""
     ctx = click.get_current_context()
     words = ["weakiv", name, ctx.params["data"]]
-    for param in ctx.command.params:
+    for param in typed(ctx):
         key = param.name or ""
-        typed = ctx.get_parameter_source(key) == click.core.ParameterSource.COMMANDLINE
-        if isinstance(param, click.Option) and typed and (only is None or key in only.__dataclass_fields__):
+        if only is None or key in only.__dataclass_fields__:
             for value in ctx.params[key] if param.multiple else [ctx.params[key]]:
                 text = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
                 words += [param.opts[0]] if param.is_flag else [param.opts[0], text]

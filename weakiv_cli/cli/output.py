@@ -33,7 +33,13 @@ def emit(result: Record, format: str, document: Callable[[], Document]) -> None:
             {"text": writers.plain, "markdown": writers.markdown, "latex": writers.latex}[format](document())
         )
     sys.stdout.flush()
-    warn(getattr(result, "warnings", ()))
+    on_screen = getattr(result, "_invalid", ()) if format == "text" and sys.stdout.isatty() else ()
+    warn(warning for warning in getattr(result, "warnings", ()) if warning not in on_screen)
+
+
+def is_brief(format: str, verbose: bool) -> bool:
+    """Whether only a short report will be shown, so that only what it shows need be computed."""
+    return format not in ("json", "csv") and not verbose
 
 
 def wants_bare_number(format: str) -> bool:

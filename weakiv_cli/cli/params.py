@@ -72,3 +72,6 @@ FRACTIONS = _Parsed(
 INTEGERS = _Parsed("list", _integers, "a whole number, a list such as 2,5,10 or a rising range such as 3:30")
 NUMBERS = _Parsed("list", _numbers, "a number, a list such as 1,5 or a rising range with its step such as 0:10:0.5")
 ESTIMATORS = _Parsed("list", _estimators, f"one or more of {', '.join(options.ESTIMATORS)}, or all")
+BANDWIDTH = _Parsed(
+    "bandwidth", lambda text: "auto" if text.lower() == "auto" else float(text), "a number such as 4, or auto"
+)

@@ -54,7 +54,7 @@ def _stream(rows: Any, format: str) -> None:
     from weakiv_cli.critical.chisquare import TailCurve
     from weakiv_cli.render import critical_values, pvalue_stream
 
-    tails = [None if row.reason else TailCurve(row.K2, row.K2 * row.boundary) for row in rows]
+    tails = [None if row.reason else TailCurve(row._df, row.K2 * row.boundary) for row in rows]
 
     def answers(statistics: list[float]) -> pvalue_stream.Batch:
         x = np.minimum(statistics, 1e300)

@@ -38,7 +38,8 @@ def _settings(arguments: dict[str, Any], single: bool = False) -> Any:
 
     if single and arguments["n"] != (1,):
         raise UsageError("This experiment is for one endogenous regressor. Leave out --n.")
-    return options.take(Settings, arguments)
+    known = Settings.__dataclass_fields__
+    return Settings(**{name: value for name, value in arguments.items() if name in known and value is not None})
 
 
 def _show(result: Any, format: str, plot: Path | None) -> None:
@@ -73,30 +74,42 @@ def command() -> None:
 @click.option("--controls", type=int, default=1, help="Number of controls.")
 @click.option("--heteroskedastic", is_flag=True, help="Make the errors' variance depend on z1.")
 @click.option("--clusters", type=int, help="Number of clusters, named in the column cluster.")
+@click.option("--judges", type=int, help="Write a judge design, with this many in the column judge.")
+@click.option("--courts", type=int, help="Number of courts, within which its cases go to judges at random.")
+@click.option("--effect-spread", "spread", type=float, help="How much its effects differ from case to case.")
 @options.SEED
 @options.output_format("csv")
-@click.option(
-    "--output",
-    "-o",
-    "path",
-    type=options.FILE,
-    callback=options.destination(),
-    help="Write here, in place of standard output.",
-)
-def data(format: str, path: Path | None, **design: Any) -> None:
+@options.output("Write here, in place of standard output.")
+def data(
+    format: str, path: Path | None, judges: int | None, courts: int | None, spread: float | None, **design: Any
+) -> None:
     """Stream a synthetic data set whose header gives the roles.
 
     \b
-    Example:
+    Examples:
       weakiv simulate data --K2 5 --clusters 50 | weakiv test - --cluster cluster
+      weakiv simulate data --judges 100 --courts 5 --nobs 5000 -o cases.csv
     """
     from contextlib import nullcontext
 
     from weakiv_cli.experiments.synthetic import Synthetic
-    from weakiv_cli.files import atomic_write
+    from weakiv_cli.files import atomic_write, check_destination
     from weakiv_cli.render import synthetic
 
-    blocks = Synthetic(**design).blocks()
+    if path:
+        check_destination(path, "data" if format in ("csv", "text") else format)
+    if judges is not None:
+        from weakiv_cli.experiments.judges import Judges
+
+        given = {each.name for each in options.typed(click.get_current_context())}
+        if unused := given & {"K2", "n", "heteroskedastic"}:
+            raise UsageError(f"--{min(unused)} has no meaning with --judges. Leave it out.")
+        shared = {name: value for name, value in design.items() if name in Judges.__dataclass_fields__}
+        blocks = Judges(judges=judges, courts=1 if courts is None else courts, spread=spread or 0.0, **shared).blocks()
+    elif courts is not None or spread is not None:
+        raise UsageError("--courts and --effect-spread belong to a judge design. Add --judges.")
+    else:
+        blocks = Synthetic(**design).blocks()
     with atomic_write(path) if path else nullcontext(sys.stdout.buffer) as file:
         for piece in synthetic.pieces(blocks, format):
             file.write(piece.encode())

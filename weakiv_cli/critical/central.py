@@ -2,9 +2,11 @@
 
 import math
 
-from scipy.special import chdtrc, chdtri, fdtrc, fdtri
+import numpy as np
+from scipy.special import betainc, chdtrc, chdtri, fdtrc, fdtri
 
-from weakiv_cli.numerics import Array
+from weakiv_cli.critical.chisquare import log_poisson, poisson_window
+from weakiv_cli.numerics import Array, last_crossing
 
 
 def f_tail(statistic: Array | float, numerator: int, denominator: float) -> Array:
@@ -21,3 +23,17 @@ def f_critical(alpha: float, numerator: int, denominator: float) -> float:
     return float(
         chdtri(numerator, alpha) / numerator if math.isinf(denominator) else fdtri(numerator, denominator, 1 - alpha)
     )
+
+
+def noncentral_f_tail(statistic: float, numerator: int, denominator: float, noncentrality: float) -> float:
+    """Pr[F >= statistic], as a Poisson mixture of central tails."""
+    mean = max(noncentrality / 2, 1e-300)
+    counts, stride = poisson_window(mean, mean)
+    tails = betainc(denominator / 2, numerator / 2 + counts, denominator / (denominator + numerator * statistic))
+    return min(1.0, stride * float(np.exp(log_poisson(counts, mean)) @ tails))
+
+
+def noncentral_f_critical(alpha: float, numerator: int, denominator: float, noncentrality: float) -> float:
+    """The noncentral F that is exceeded with probability alpha."""
+    start = 1 + noncentrality / numerator
+    return last_crossing(lambda x: noncentral_f_tail(x, numerator, denominator, noncentrality) - alpha, start)

@@ -68,28 +68,33 @@ def tsls_size(l: float, K2: int, wald_level: float) -> float:
     if K2 == 1:  # |x (x - mu)| > mu sqrt c
         outer, inner = math.sqrt(mu * mu / 4 + mu * math.sqrt(c)), math.sqrt(max(mu * mu / 4 - mu * math.sqrt(c), 0))
         return float(ndtr(mu / 2 - outer) + ndtr(-mu / 2 - outer) + ndtr(inner - mu / 2) - ndtr(-inner - mu / 2))
-    z, weights = quadrature(_size_panels(mu, K2, c), 14, smooth_ends=True)
+    z, weights = quadrature(size_panels(mu, K2, c), 14, smooth_ends=True)
     x = z + mu
     a = x * mu
 
     def beyond(w: Array) -> Array:
         return chdtrc(K2 - 1, np.maximum(w * w - x * x, 0))
 
-    # With w = sqrt v, the ends of the rejection region solve w^3 - a w = |a| sqrt c.
+    outer, middle, inner = rejection_ends(a, c)
+    rejects = beyond(outer) + beyond(inner) - beyond(middle)
+    return float(rejects @ (weights * np.exp(-z * z / 2))) / math.sqrt(2 * math.pi)
+
+
+def rejection_ends(a: Array, c: float) -> tuple[Array, Array, Array]:
+    """The w = sqrt v that solve |w^3 - a w| = |a| sqrt c, falling. Where there is one, the other two are 0."""
     size = np.maximum(np.abs(a), 1e-200)
     radius, ratio = 2 * np.sqrt(size / 3), np.sqrt(27 * c / (4 * size))
     angle = np.arccos(np.minimum(ratio, 1)) / 3
     one_root = np.where(a < 0, np.sinh(np.arcsinh(ratio) / 3), np.cosh(np.arccosh(np.maximum(ratio, 1)) / 3))
     three = (a > 0) & (ratio < 1)
-    rejects = beyond(radius * np.where(three, np.cos(angle), one_root))
-    between = beyond(radius * np.cos(angle - 2 * np.pi / 3)) - beyond(radius * np.cos(angle + 2 * np.pi / 3))
-    return float((rejects + three * between) @ (weights * np.exp(-z * z / 2))) / math.sqrt(2 * math.pi)
+    middle, inner = (-radius * three * np.cos(angle + turn * 2 * np.pi / 3) for turn in (1, -1))
+    return radius * np.where(three, np.cos(angle), one_root), middle, inner
 
 
-def _size_panels(mu: float, K2: int, c: float) -> Array:
+def size_panels(mu: float, K2: int, c: float) -> Array:
     """Edges in z = x - mu at each kink of the integrand, and wherever a root passes a quantile of Q."""
     companions = np.tile(np.eye(6, k=-1), (len(_SPLITS) + 1, 1, 1))
-    for companion, q in zip(companions, [0.0, *chdtri(K2 - 1, _SPLITS)]):
+    for companion, q in zip(companions, [0.0, *chdtri(max(K2 - 1, 1), _SPLITS)]):
         sextic = np.convolve(np.convolve([1, mu, q], [1, mu, q]), [1, 2 * mu, mu * mu + q])
         sextic[4:] -= c * mu * mu * np.array([1, 2 * mu, mu * mu])
         companion[0] = -sextic[1:]

@@ -35,8 +35,8 @@ class Synthetic:
     def __post_init__(self) -> None:
         options.check_count("--nobs", self.nobs, 1, 10**12)
         options.check_count("--n", self.n, 1, options.MAX_N)
-        options.check_count("--K2", self.K2, self.n, options.MAX_MODEL_COLUMNS)
-        options.check_count("--controls", self.controls, 0, options.MAX_MODEL_COLUMNS)
+        options.check_count("--K2", self.K2, self.n, options.MAX_DENSE_COLUMNS)
+        options.check_count("--controls", self.controls, 0, options.MAX_DENSE_COLUMNS)
         options.check_count("--clusters", 1 if self.clusters is None else self.clusters, 1, self.nobs)
         options.check_finite("--beta", self.beta)
         check_concentration(self.concentration)

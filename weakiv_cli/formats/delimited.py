@@ -1,7 +1,7 @@
 """Delimited text. polars parses each regular chunk; the csv module takes the rest and finds what is wrong."""
 
 import csv
-from collections.abc import Collection, Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import suppress
 from itertools import chain
 from typing import NamedTuple
@@ -11,11 +11,9 @@ import polars as pl
 
 from weakiv_cli.errors import DataError, count
 from weakiv_cli.formats import dialect
-from weakiv_cli.formats import lines as stream
 from weakiv_cli.formats.lines import Lines, Peeked
 from weakiv_cli.formats.numbers import Numbers
-from weakiv_cli.formats.source import Frame, Table
-from weakiv_cli.notation.spec import Spec
+from weakiv_cli.formats.source import FileOptions, Frame, Source
 from weakiv_cli.options import MAX_LINE_BYTES
 from weakiv_cli.parallel import overlapped
 
@@ -31,19 +29,19 @@ class _Knowledge(NamedTuple):
     decimal: str | None
 
 
-class TextTable(Table):
+class DelimitedSource(Source):
     """A CSV file or one of its relatives."""
 
     unit = "line"
 
-    def __init__(self, source: Peeked, spec: Spec, wanted: Collection[str], size: int | None = None) -> None:
-        self._lines = Lines(source, spec.encoding)
+    def __init__(self, source: Peeked, options: FileOptions, size: int | None = None) -> None:
+        self._lines = Lines(source, options.encoding)
         chunks = iter(self._lines)
         first = next(chunks, b"\n")
         while _few_lines(first) and len(first) < 3 * MAX_LINE_BYTES and (more := next(chunks, None)):
             first += more
-        found = dialect.detect(first, spec.delimiter, wanted)
-        super().__init__(found.names, Numbers(spec.decimal, spec.na))
+        found = dialect.detect(first, options.delimiter, options.wanted)
+        super().__init__(found.names, Numbers(options.decimal, options.na))
         self._delimiter, self.header_line, self.length = found.delimiter, found.header_line, size
         self._chunks = chain([first.split(b"\n", found.header_line)[-1]], chunks)
         self._line = found.header_line + 1  # the number of the next line to be parsed
@@ -77,7 +75,7 @@ class TextTable(Table):
             if self.numbers.decimal is None:
                 self._settle(frame, chunk)
             cells = max(len(frame.lines) * len(labels), 1)
-            self._lines.size = min(max(_CELLS * len(chunk) // cells, 2**16), stream.CHUNK_BYTES)
+            self._lines.aim_at(max(_CELLS * len(chunk) // cells, 2**16))
             yield frame
         if unfinished:
             raise self._open_quote(self._line)
@@ -100,9 +98,14 @@ class TextTable(Table):
         def read(numbers: bool, missing: list[str] | None) -> pl.DataFrame:
             types = (pl.String if labels.get(i, True) or not numbers else pl.Float64 for i in range(len(self.names)))
             return pl.read_csv(
-                chunk, has_header=False, separator=self._delimiter, columns=sorted(labels), null_values=missing,
-                schema={str(i): kind for i, kind in enumerate(types)}, decimal_comma=numbers and decimal == ",",
-            )  # fmt: skip
+                chunk,
+                has_header=False,
+                separator=self._delimiter,
+                columns=sorted(labels),
+                null_values=missing,
+                schema={str(i): kind for i, kind in enumerate(types)},
+                decimal_comma=numbers and decimal == ",",
+            )
 
         if decimal == "." or b"." not in chunk or (decimal is None and self._delimiter == ","):
             for missing in [_COMMON_MISSING] if self._has_codes else [None, _COMMON_MISSING]:
@@ -179,7 +182,7 @@ class TextTable(Table):
 
         used = (c.alias(self.names[i]) for i, c in frame.columns.items() if c.dtype == pl.String and i in self.numeric)
         if warning := self.numbers.settle(used, unused, self._delimiter, frame.lines.tolist()):
-            self.warnings.append(warning)
+            self.warn(warning)
 
 
 def _few_lines(chunk: bytes) -> bool:

@@ -2,7 +2,6 @@
 
 import codecs
 import io
-import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -11,9 +10,11 @@ from weakiv_cli.options import MAX_LINE_BYTES
 
 CHUNK_BYTES = 6 * 2**20
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-)  # fmt: skip
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -36,7 +37,9 @@ class Peeked(io.RawIOBase):
     def _read(self, size: int) -> bytes:
         try:
             return self._stream.read(size)
-        except (OSError, EOFError, zlib.error) as error:
+        except (DataError, MemoryError):
+            raise
+        except Exception as error:  # each decompressor has errors of its own
             raise DataError(f"The data cannot be read to the end ({error}). Save or download the file again.") from None
 
     def read(self, size: int | None = -1) -> bytes:
@@ -59,8 +62,12 @@ class Lines:
 
     def __init__(self, stream: Peeked, encoding: str | None) -> None:
         self._stream, self.legacy = stream, False
-        self.size = min(2**20, CHUNK_BYTES)  # of the next chunk; the reader may change it
+        self.aim_at(2**20)
         self._encoding = _checked(encoding) if encoding else _detect(stream.head)
+
+    def aim_at(self, size: int) -> None:
+        """Set the size of the next chunks."""
+        self._size = min(size, CHUNK_BYTES)
 
     def __iter__(self) -> Iterator[bytes]:
         rest = b""
@@ -81,7 +88,7 @@ class Lines:
         decoder = codecs.getincrementaldecoder(self._encoding)() if self._encoding else None
         first = True
         while True:
-            data = self._stream.read(self.size)
+            data = self._stream.read(self._size)
             try:
                 text = decoder.decode(data, not data).encode() if decoder else data
             except UnicodeError:
@@ -121,7 +128,7 @@ def _detect(head: bytes) -> str | None:
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(head.translate(None, bytes([*range(9), *range(14, 26), *range(28, 32)]))) < 0.98 * len(head) - 2:
         raise DataError(
-            "The data are not a table that weakiv reads: delimited text (plain or gzip), Stata .dta, Parquet, "
+            "The data are not a table that weakiv reads: delimited text, Stata, R, SPSS, SAS, Parquet, "
             "Feather or Excel. Save them as one of those, or give --encoding."
         )
     return None

@@ -60,25 +60,66 @@ def resembles_number(text: pl.Series) -> Mask:
 class Numbers:
     """One file's way of writing numbers. `decimal` is None until a value has shown which mark it uses."""
 
-    def __init__(self, decimal: str | None, na: Sequence[str]) -> None:
-        self.decimal = decimal
-        codes = [code.strip() for text in na for code in (text, *([] if decimal == "," else text.split(",")))]
-        self._codes = sorted(set(codes))
-        self._numeric_codes = [
-            float(code) for code in codes if re.fullmatch(r"[+-]?[0-9]+\.?[0-9]*(?:[eE]\+?\d+)?", code)
-        ]
+    def __init__(self, decimal: str | None, na: Sequence[str], typed: bool = False) -> None:
+        self.decimal, self._na = decimal, [text.strip() for text in na]
+        self._missing_labels = ["", "."] if typed else list(MISSING)  # a typed file has missing values of its own
+
+    @property
+    def _codes(self) -> list[str]:
+        """What --na names. With a decimal comma, -99,9 is one code and -99,-98 two."""
+        if self.decimal != ",":
+            return [code.strip() for text in self._na for code in (text, *text.split(","))]
+        pieces = (re.findall(r"[+-]?[0-9]+,[0-9]+(?=,|$)|[^,]+", text) for text in self._na)
+        return [*self._na, *(code.strip() for each in pieces for code in each)]
+
+    @property
+    def _numeric_codes(self) -> list[float]:
+        codes = [code.replace(",", ".") if self.decimal == "," else code for code in self._codes]
+        return [float(code) for code in codes if re.fullmatch(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", code)]
+
+    @property
+    def doubtful_code(self) -> str | None:
+        """A warning if --na holds something like 98,99, which is one number or two."""
+        for text in self._na:
+            if self.decimal == "," and re.fullmatch(r"[0-9]{2,},[0-9]{2,}", text):
+                return f"--na {text} was read as one number with a decimal comma. For two codes, give --na twice."
+        return None
 
     def missing(self, text: pl.Series, among_numbers: bool = False) -> Mask:
         """Which trimmed values stand for a missing one."""
-        absent = text.str.to_lowercase().is_in(list(_MISSING_NUMBER if among_numbers else MISSING))
-        if self._codes:
-            absent |= text.is_in(self._codes) | text.cast(pl.Float64, strict=False).is_in(self._numeric_codes)
+        absent = text.str.to_lowercase().is_in(list(_MISSING_NUMBER) if among_numbers else self._missing_labels)
+        if self._na:
+            plain = text.str.replace(",", ".", literal=True) if self.decimal == "," else text
+            absent |= text.is_in(self._codes) | plain.cast(pl.Float64, strict=False).is_in(self._numeric_codes)
             absent = absent.fill_null(False) | text.is_null()
         return absent.fill_null(True).to_numpy()
 
-    def without_codes(self, values: Array) -> Array:
-        """The values, with those that --na names made missing."""
-        return np.where(np.isin(values, self._numeric_codes), np.nan, values) if self._numeric_codes else values
+    def missing_labels(self, raw: pl.Series) -> Mask:
+        """Which labels are missing, in a column of numbers or text."""
+        if raw.dtype.is_numeric():
+            return np.isnan(self.without_codes(raw.cast(pl.Float64).to_numpy(), raw.dtype == pl.Float32))
+        if not self._na and not raw.cast(pl.Int64, strict=False).null_count():
+            return np.zeros(len(raw), dtype=bool)
+        return self.missing(trim(raw))
+
+    def missing_values(self, raw: pl.Series) -> Mask:
+        """Which values a model would take as missing, whether the column holds numbers or labels."""
+        if raw.dtype != pl.String:
+            return self.missing_labels(raw if raw.dtype.is_numeric() else raw.cast(pl.String))
+        values, stray = self.parse(raw)
+        if stray.sum() > np.isfinite(values).sum():
+            return self.missing(trim(raw))
+        return np.isnan(self.without_codes(values)) & ~stray
+
+    def without_codes(self, values: Array, single: bool = False) -> Array:
+        """The values, with those that --na names made missing. A code also matches its single-precision form."""
+        codes = self._numeric_codes if self._na else []
+        if not codes:
+            return values
+        with np.errstate(over="ignore"):
+            rounded = np.array(codes, dtype=np.float32)
+        widened = rounded[single | (np.array(codes) % 1 != 0)]
+        return np.where(np.isin(values, np.r_[codes, widened]), np.nan, values)
 
     def parse(self, text: pl.Series) -> tuple[Array, Mask]:
         """The numbers in a text column, with NaN where there is none, and which values are stray text."""

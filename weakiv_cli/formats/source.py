@@ -1,14 +1,38 @@
 """What every source of data offers: named columns, in frames of raw values."""
 
 from collections.abc import Generator, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import polars as pl
 
-from weakiv_cli.errors import DataError
+from weakiv_cli.errors import DataError, UsageError
 from weakiv_cli.formats.numbers import Numbers
 from weakiv_cli.numerics import Codes
 from weakiv_cli.options import MAX_FILE_COLUMNS
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """How to read a file, where detection must be overridden. `wanted` holds names that help to find the header."""
+
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    na: tuple[str, ...] = ()
+    sheet: str | None = None
+    wanted: frozenset[str] = frozenset()
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise UsageError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+
+
+class Name(NamedTuple):
+    """A column: its position in the source, and its name for reports."""
+
+    position: int
+    text: str
 
 
 class Frame(NamedTuple):
@@ -18,8 +42,8 @@ class Frame(NamedTuple):
     lines: Codes
 
 
-class Table:
-    """A source that is read once, front to back."""
+class Source:
+    """A table that is read once, front to back."""
 
     unit = "row"  # what a line number counts, in messages
     header_line: int | None = None
@@ -32,7 +56,7 @@ class Table:
         self.length: int | None = None  # in bytes or rows, if known; `done` counts in the same unit
         self.done = 0
         self.numeric: set[int] = set()  # positions of the columns that may be read as numbers
-        self.time_column: int | None = None
+        self.clocks: dict[int, tuple[int, float]] = {}  # dates kept as numbers: the year of 0, and seconds a unit
 
     def frames(self, labels: Mapping[int, bool]) -> Generator[Frame]:
         """The columns at these positions. Where `labels` is true, text must be kept as it is written.
@@ -40,6 +64,10 @@ class Table:
         `labels` is consulted for each frame, so the reader can change it as it learns what the columns hold.
         """
         raise NotImplementedError
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
 
 def check_width(columns: int) -> None:

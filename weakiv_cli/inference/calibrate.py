@@ -5,6 +5,7 @@ pi beta. (beta, pi) is first the estimate, then each draw from its posterior und
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
@@ -13,10 +14,11 @@ from weakiv_cli import options, progress
 from weakiv_cli.errors import Reasons, Unavailable
 from weakiv_cli.model import kclass
 from weakiv_cli.model.description import Model
-from weakiv_cli.model.sample import Sample
-from weakiv_cli.model.summary import Summary, times
+from weakiv_cli.model.sample import Sample, load
+from weakiv_cli.model.summary import Summary, contrast, times
+from weakiv_cli.notation.spec import Spec
 from weakiv_cli.numerics import Array, matrix_power
-from weakiv_cli.records import INTERNAL, Record, Result
+from weakiv_cli.records import INTERNAL, Drawable, Record
 
 SCREEN = 10.0  # the rule of thumb for the effective F
 _BATCH = 10_000  # draws at each posterior value
@@ -34,8 +36,11 @@ class Calibrated(Record):
 
 
 @dataclass(frozen=True)
-class Calibration(Result):
-    """The result of `calibrate`. Sizes are the true rejection rates of nominal 5% tests."""
+class Calibration(Drawable):
+    """The result of `calibrate`. Sizes are the true rejection rates of nominal 5% tests.
+
+    `two_step_size` is that of screening on F and then using t or AR. It is not about Andrews' two-step set.
+    """
 
     model: Model
     draws: int
@@ -88,9 +93,22 @@ def _measures(statistics: Array, K2: int) -> Array:
     return np.array([np.median(t), rejects.mean(), screened, two_step.mean()])
 
 
+def calibration_of(data: Any, spec: Spec, draws: int, posterior_draws: int, seed: int) -> Calibration:
+    draws = options.check_count("--draws", draws, 200, options.MAX_DRAWS)
+    posterior_draws = options.check_count("--posterior-draws", posterior_draws, 20, 100_000)
+    seed = options.check_count("--seed", seed, 0, 2**63 - 1)
+    with load(data, spec, keep_rows=False, brief=True) as sample:
+        return calibrate(sample, draws, posterior_draws, seed)
+
+
 def calibrate(sample: Sample, draws: int, posterior_draws: int, seed: int) -> Calibration:
     """Simulate at the estimates, and over the posterior."""
-    summary, K2, reasons = sample.summary, sample.summary.K2, Reasons()
+    summary, reasons = (sample.reduced or sample).summary, Reasons()
+    K2 = summary.K2
+    if not summary.has_rows or K2 > options.MAX_DENSE_COLUMNS:
+        raise Unavailable(
+            f"Calibration needs the rows of a model with up to {options.MAX_DENSE_COLUMNS:,} instruments. Use weakiv infer."
+        )
     if summary.n > 1:
         raise Unavailable(
             f"Calibration is for one endogenous regressor, and this model has {summary.n}. Use weakiv test."
@@ -98,7 +116,10 @@ def calibrate(sample: Sample, draws: int, posterior_draws: int, seed: int) -> Ca
     summary.need_outcome()
     root, rng = matrix_power(summary.semidefinite(summary.W).matrix, 0.5), np.random.default_rng(seed)
     beta, pi = float(kclass.fit(summary, 0)[0][0]), summary.P[:, 0]
-    with_ar = reasons.attempt("two_step_size", lambda: summary.invertible(summary.W.blocks[1, 1])) is not None
+    with_ar = (
+        reasons.attempt("two_step_size", lambda: summary.invertible(summary.W.of(contrast(np.array([beta])))))
+        is not None
+    )
     counts = [min(_BATCH, draws - start) for start in range(0, draws, _BATCH)]
     batches = [
         _Noise(summary, root, count, rng).statistics(beta, pi, with_ar) for count in progress.track(counts, "Draws")
@@ -115,10 +136,31 @@ def calibrate(sample: Sample, draws: int, posterior_draws: int, seed: int) -> Ca
         reasons["size_after_screening"] = f"Only {passing} of {draws:,} draws have F > {SCREEN:g}: too few for a rate."
     found = [_calibrated(*each) for each in zip(estimates, errors, np.array(posterior).T)]
     return Calibration(
-        sample.model, draws, posterior_draws, seed, float(pi @ pi / summary.W.traces[1, 1]), passing / draws,
-        found[0], found[1], found[2], found[3] if with_ar else Calibrated(None, None, None, None),
-        dict(reasons), sample.warnings, at_estimate[0],
-    )  # fmt: skip
+        model=sample.model,
+        draws=draws,
+        posterior_draws=posterior_draws,
+        seed=seed,
+        effective_F=float(pi @ pi / summary.W.traces[1, 1]),
+        share_passing_screen=passing / draws,
+        median_t=found[0],
+        size=found[1],
+        size_after_screening=found[2],
+        two_step_size=found[3] if with_ar else Calibrated(None, None, None, None),
+        unavailable=dict(reasons),
+        warnings=(*sample.warnings, *_cautions(sample)),
+        _t_statistics=at_estimate[0],
+    )
+
+
+def _cautions(sample: Sample) -> list[str]:
+    """The simulation takes the covariance as known, which fails just where another set is recommended."""
+    if sample.has_many_instruments:
+        cause = f"{sample.model.K2:,} instruments the first stage is overfitted"
+    elif sample.has_few_units:
+        cause = f"{sample.model._about_units} the covariance is noisy, which this simulation leaves out"
+    else:
+        return []
+    return [f"With {cause}, so the true sizes are likely larger. Report the set that weakiv infer recommends."]
 
 
 def _calibrated(estimate: float, error: float, posterior: Array) -> Calibrated:

@@ -4,6 +4,8 @@ With the residuals' covariance this is the smallest AR statistic, and with the s
 with directions, not coefficients, lets a minimum at infinity be found like any other.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from weakiv_cli.errors import Unavailable
@@ -14,24 +16,29 @@ from weakiv_cli.options import DEFAULT_SEED
 _ITERATIONS = 60
 
 
-def starts(coef: Array, covariance: Blocks, bases: Array, count: int) -> tuple[Array, Array]:
-    """Whitened bases, and for each the homoskedastic stationary points and `count` spread-out starting points."""
-    whiten = np.linalg.inv(np.linalg.cholesky(bases @ covariance.traces @ bases.swapaxes(1, 2)))
-    bases = whiten @ bases
-    size, moments = bases.shape[1], bases @ coef.T
-    stationary = np.linalg.eigh(moments @ moments.swapaxes(1, 2))[1].swapaxes(1, 2)
+def sphere(size: int, count: int) -> Array:
+    """Spread-out unit vectors."""
     if size == 2:
         angles = np.pi * (np.arange(count) + 0.5) / max(count, 1)
-        spread = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-    else:
-        spread = np.random.default_rng(DEFAULT_SEED).standard_normal((count, size))
-    spread /= np.linalg.norm(spread, axis=1, keepdims=True)
-    return bases, np.concatenate([stationary, spread @ stationary], axis=1)
+        return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    spread = np.random.default_rng(DEFAULT_SEED).standard_normal((count, size))
+    return spread / np.linalg.norm(spread, axis=1, keepdims=True)
 
 
-def local_minima(coef: Array, covariance: Blocks, bases: Array, count: int, reason: str) -> tuple[Array, Array]:
+def starts(coef: Array, metric: Array, bases: Array, count: int) -> tuple[Array, Array]:
+    """Whitened bases, and for each the homoskedastic stationary points and `count` spread-out starting points."""
+    bases = np.linalg.inv(np.linalg.cholesky(bases @ metric @ bases.swapaxes(1, 2))) @ bases
+    stationary = np.linalg.eigh(bases @ (coef.T @ coef) @ bases.swapaxes(1, 2))[1].swapaxes(1, 2)
+    return bases, np.concatenate([stationary, sphere(bases.shape[1], count) @ stationary], axis=1)
+
+
+def local_minima(
+    coef: Array, covariance: Blocks, bases: Array, count: int, reason: str, metric: Array | None = None
+) -> tuple[Array, Array]:
     """For each subspace (a matrix of basis rows) and each start: the minimum reached, and its direction."""
-    bases, points = starts(coef, covariance, bases, 0 if covariance.multiplicity == covariance.K2 else count)
+    is_spherical = covariance.multiplicity == covariance.K2
+    bases, points = starts(coef, covariance.traces if metric is None else metric, bases, 0 if is_spherical else count)
+    points = points[:, :1] if is_spherical else points
     shape = points.shape[:2]
     bases, points = np.repeat(bases, shape[1], axis=0), points.reshape(-1, points.shape[-1])
     values = np.empty(len(points))
@@ -66,7 +73,8 @@ def _newton(coef: Array, covariance: Blocks, bases: Array, points: Array) -> tup
     """The objective, the Newton step along the sphere, and the gain that it promises."""
     a = np.einsum("si,sij->sj", points, bases)
     psi, r = covariance.of(a), a @ coef.T
-    np.linalg.cholesky(psi)  # raises unless it is a covariance
+    if not covariance.is_diagonal:
+        np.linalg.cholesky(psi)  # raises unless it is a covariance
     x = solve(psi, r[..., None])[..., 0]
     moved = times(covariance.blocks, x.T).transpose(3, 0, 1, 2)  # [s, i, j] is W_ij x
     turned = np.einsum("sj,sijk->sik", a, moved + moved.swapaxes(1, 2))  # the derivative of Psi, times x
@@ -82,3 +90,45 @@ def _newton(coef: Array, covariance: Blocks, bases: Array, points: Array) -> tup
     )
     steps = -np.einsum("sij,sjk,sk->si", across, axes, lengths)
     return np.einsum("sk,sk->s", r, x), steps, np.einsum("sj,sj->s", along, lengths)
+
+
+def descend_numerically(
+    objective: Callable[[Array, Array], Array], starts: Array, which: Array, frames: Callable[[Array, Array], Array]
+) -> Array:
+    """The minima that Newton's method reaches on any smooth function of directions, by finite differences.
+
+    `frames` gives well-scaled directions in which each point may move, and `which` is passed on to both functions.
+    """
+    points, values, reach = starts.copy(), objective(starts, which), np.ones(len(starts))
+    active = np.arange(len(starts))
+    for _ in range(_ITERATIONS):
+        frame = frames(points[active], which[active])
+        steps, gains = _numerical_step(objective, points[active], which[active], frame, values[active])
+        steps *= np.minimum(1, reach[active] / np.maximum(np.linalg.norm(steps, axis=1), 1e-300))[:, None]
+        trial = points[active] + np.einsum("si,sij->sj", steps, frame)
+        new = objective(trial, which[active])
+        better = new < values[active]
+        points[active[better]], values[active[better]] = trial[better], new[better]
+        reach[active] = np.where(better, np.minimum(2 * reach[active], 4), np.linalg.norm(steps, axis=1) / 4)
+        active = active[(gains > 1e-10 * (1 + np.abs(values[active]))) & (reach[active] > 1e-6)]
+        if not len(active):
+            break
+    return values
+
+
+def _numerical_step(
+    objective: Callable[[Array, Array], Array], points: Array, which: Array, frame: Array, values: Array
+) -> tuple[Array, Array]:
+    size, h = frame.shape[1], 1e-3
+    first, second = np.triu_indices(size, 1)
+    offsets = h * np.vstack([np.eye(size), -np.eye(size), np.eye(size)[first] + np.eye(size)[second]])
+    nearby = (points[:, None] + offsets @ frame).reshape(-1, points.shape[1])
+    changes = objective(nearby, np.repeat(which, len(offsets))).reshape(len(points), -1) - values[:, None]
+    up, down, both = np.split(changes, [size, 2 * size], axis=1)
+    hessian = np.zeros((len(points), size, size))
+    hessian[:, second, first] = (both - up[:, first] - up[:, second]) / h**2
+    hessian[:, range(size), range(size)] = (up + down) / h**2
+    curvatures, axes = np.linalg.eigh(hessian)
+    along = np.einsum("sij,si->sj", axes, (up - down) / (2 * h))
+    lengths = along / np.maximum(np.abs(curvatures), 1e-3 * np.abs(along) + 1e-300)
+    return -np.einsum("sij,sj->si", axes, lengths), np.einsum("sj,sj->s", along, lengths)

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weakiv_cli.inference.robust import RobustTests
 from weakiv_cli.inference.sets import ConfidenceSet
-from weakiv_cli.model.summary import contrast
+from weakiv_cli.model.summary import Summary, contrast
 from weakiv_cli.numerics import Array
 
 
@@ -37,14 +36,14 @@ def profile(
     ends = [centre, *(end for piece in pieces for end in piece if abs(end - centre) <= limit)]
     margin = (max(ends) - min(ends) or unit) * (0.15 if all(each.bounded for each in sets.values() if each) else 1)
     low, high = min(ends) - margin, max(ends) + margin
-    inside = [np.linspace(max(a, low), min(b, high), 41) for a, b in pieces if a < high and b > low]
-    values = np.unique(np.concatenate([np.linspace(low, high, 241), *inside]))
+    inside = [np.linspace(max(a, low), min(b, high), 11) for a, b in pieces if a < high and b > low]
+    values = np.unique(np.concatenate([np.linspace(low, high, 161), *inside]))
     return Profile(values, {name: p_value(values) for name, p_value in tests.items()})
 
 
-def region(tests: RobustTests, first: Profile, second: Profile) -> Region:
-    """The joint AR test."""
-    points = 141 if tests.summary.K2 <= 50 or tests.summary.homoskedastic else 51
+def region(summary: Summary, p_values: Callable[[Array], Array], first: Profile, second: Profile) -> Region:
+    """A joint test, whose p-values are a function of contrasts."""
+    points = 141 if summary.K2 <= 20 or summary.homoskedastic else 51
     x, y = (np.linspace(each.values[0], each.values[-1], points) for each in (first, second))
     grid = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-    return Region(x, y, tests.evaluate("ar", contrast(tests.summary.standard(grid)))[1].reshape(points, points))
+    return Region(x, y, p_values(contrast(summary.standard(grid))).reshape(points, points))

@@ -1,195 +1,232 @@
 """Everything that `weakiv infer` reports."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
-from weakiv_cli import options, progress
-from weakiv_cli.critical.central import f_critical, f_tail
-from weakiv_cli.errors import DataError, Reasons, Unavailable, UsageError
-from weakiv_cli.inference import estimators, profiles, tf
-from weakiv_cli.inference.bootstrap import Bootstrap
-from weakiv_cli.inference.estimators import Estimate
+from weakiv_cli import progress
+from weakiv_cli.errors import Reasons, Unavailable
+from weakiv_cli.inference import diagnostics, methods, profiles
+from weakiv_cli.inference.analysis import Analysis
+from weakiv_cli.inference.method import Estimator, Method, Test, TestResult
 from weakiv_cli.inference.profiles import Profile, Region
-from weakiv_cli.inference.robust import RobustSets, RobustTests, TestResult
+from weakiv_cli.inference.question import Question
+from weakiv_cli.inference.recommendation import Recommendation, recommend
 from weakiv_cli.inference.sets import ConfidenceSet
-from weakiv_cli.inference.subvector import Subvector
 from weakiv_cli.model.description import Model
-from weakiv_cli.model.sample import Sample
-from weakiv_cli.model.summary import contrast
-from weakiv_cli.numerics import Array
-from weakiv_cli.records import INTERNAL, Result
-from weakiv_cli.strength.assessment import Battery, Request
+from weakiv_cli.model.sample import Sample, load
+from weakiv_cli.notation.spec import Spec
+from weakiv_cli.options import USUAL_LEVEL
+from weakiv_cli.records import INTERNAL, Drawable
+from weakiv_cli.strength.coefficients import Estimate, ReducedForm, regression
 from weakiv_cli.strength.first_stage import ChiSquareTest
-from weakiv_cli.strength.verdict import Verdict, decide
+from weakiv_cli.strength.redundancy import SubsetTest
+from weakiv_cli.strength.verdict import Verdict, decide, jackknife_warnings
 
-_ROBUST = ("ar", "k", "clr")
-
-
-@dataclass(frozen=True)
-class Question:
-    """The options of `weakiv infer`."""
-
-    beta0: tuple[float, ...] = (0.0,)
-    level: float = 0.95
-    fuller: float = 1.0
-    bootstrap: int | None = None
-    seed: int = options.DEFAULT_SEED
-    small: bool = True
-    plot: bool = False
-
-    def __post_init__(self) -> None:
-        for value in self.beta0:
-            options.check_finite("--beta0", value)
-        options.check_probability("--level", self.level)
-        options.check_finite("--fuller", self.fuller, 0)
-        options.check_count("--seed", self.seed, 0, 2**63 - 1)
-        if self.bootstrap is not None:
-            options.check_count("--bootstrap", self.bootstrap, 19, options.MAX_BOOTSTRAP)
+T = TypeVar("T")
+Sets = dict[str, dict[str, ConfidenceSet | None]]
 
 
-@dataclass(frozen=True)
-class Inference(Result):
+class Presented(NamedTuple):
+    """How a report gives one method. `doubt` marks a set that should not be trusted in this sample."""
+
+    label: str
+    is_shown: bool
+    in_full: str = ""
+    reference: str = ""
+    remark: str | None = None
+    doubt: str = ""
+
+
+class Curves(NamedTuple):
+    """The numbers behind the figure. The region is that of the recommended test."""
+
+    profiles: dict[str, Profile]
+    region: Region | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inference(Drawable):
     """The result of `infer`. `recommended` is the key of the set to report. None has its reason in `unavailable`."""
 
     model: Model
     level: float
     beta0: dict[str, float]
+    strong: tuple[str, ...]
     fuller: float
     small: bool
     estimates: dict[str, dict[str, Estimate] | None]
+    controls: dict[str, dict[str, Estimate] | None]
+    reduced_form: ReducedForm | None
     overid: ChiSquareTest | None
+    endogeneity: ChiSquareTest | None
+    orthog: SubsetTest | None
     tests: dict[str, TestResult | None]
-    sets: dict[str, dict[str, ConfidenceSet | None]]
+    sets: Sets
+    distortion: float
+    distortion_cutoff: dict[str, float | None]
     recommended: str | None
+    recommended_because: str | None
     verdict: Verdict | None
     bootstrap_reps: int | None
     unavailable: dict[str, str]
     warnings: tuple[str, ...]
-    _profiles: dict[str, Profile] = field(default_factory=dict, metadata=INTERNAL, repr=False, compare=False)
-    _region: Region | None = field(default=None, metadata=INTERNAL, repr=False, compare=False)
+    _invalid: tuple[str, ...] = field(metadata=INTERNAL, repr=False, compare=False)  # speak against every set
+    _methods: dict[str, Presented] = field(metadata=INTERNAL, repr=False, compare=False)
+    _asked: tuple[str, ...] = field(metadata=INTERNAL, repr=False, compare=False)
+    _curves: Curves | Callable[[], Curves] = field(metadata=INTERNAL, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_curves": self._curves() if callable(self._curves) else self._curves}
 
 
-class _Work:
-    """The pieces that the tests and sets share. Each raises Unavailable if it cannot be had."""
-
-    def __init__(self, sample: Sample, question: Question) -> None:
-        self.sample, self.question, self.reasons = sample, question, Reasons()
-        self.summary, self.alpha = replace(sample.summary, small=question.small), 1 - question.level
-        self.estimates = estimators.estimates(
-            self.summary, sample.rows, sample.model.endog, question.fuller, self.reasons
-        )
-        self.battery = Battery(sample.summary, Request())
-        self.verdict = self.reasons.attempt("verdict", lambda: decide(self.battery))
-
-    @cached_property
-    def tests(self) -> RobustTests:
-        return RobustTests(self.summary)
-
-    @cached_property
-    def sets(self) -> RobustSets:
-        if self.summary.n > 1:
-            raise Unavailable("With several endogenous regressors, only AR gives a set for each coefficient.")
-        return RobustSets(self.tests)
-
-    @cached_property
-    def subvector(self) -> Subvector:
-        return Subvector(self.summary)
-
-    @cached_property
-    def bootstrap(self) -> Bootstrap:
-        return Bootstrap(self.summary, self.sample.rows, self.question.bootstrap or 0, self.question.seed)
-
-    def test(self, name: str, a: Array) -> TestResult:
-        return self.bootstrap.result(a) if name == "ar_bootstrap" else self.tests.result(name, a)
-
-    def tsls(self, j: int) -> tuple[float, float]:
-        fit = self.estimates["tsls"]
-        if fit is None or (estimate := fit[self.sample.model.endog[j]]).se is None:
-            raise Unavailable(self.reasons["estimates.tsls.se" if fit else "estimates.tsls"])
-        return estimate.coef, estimate.se
-
-    def confidence_set(self, kind: str, j: int, found: dict[str, ConfidenceSet | None]) -> ConfidenceSet:
-        summary = self.summary
-        if kind == "ar" and summary.n > 1:
-            return self.subvector.confidence_set(j, self.alpha)
-        if kind in _ROBUST:
-            return self.sets.confidence_set(kind, self.alpha)
-        if kind == "ar_bootstrap":
-            line, bootstrap = self.sets.line, self.bootstrap
-            return line.invert(lambda t: self.alpha + 1e-9 - bootstrap.p_values(line.contrast(t)), self.sets.nodes)
-        if kind == "two_step":
-            if self.verdict is None:
-                raise Unavailable(self.reasons["verdict"])
-            chosen = "ar" if self.verdict.weak else "wald"
-            if (same := found[chosen]) is None:
-                raise Unavailable(self.reasons[f"sets.{chosen}"])
-            return same
-        if kind == "tf" and summary.K2 > 1:
-            raise Unavailable("tF is for one instrument and one endogenous regressor.")
-        coef, se = self.tsls(j)
-        if kind == "tf":
-            F = summary.P[0, 0] ** 2 / summary.invertible(summary.W.blocks[1, 1])[0, 0]
-            critical = tf.critical_value(float(F), self.question.level)
-        else:
-            critical = math.sqrt(f_critical(self.alpha, 1, summary.df(summary.n)))
-        return ConfidenceSet([(coef - critical * se, coef + critical * se)])
-
-    def p_values(self, kind: str, j: int, beta: Array) -> Array:
-        summary = self.summary
-        if kind == "wald":
-            coef, se = self.tsls(j)
-            return f_tail(((beta - coef) / se) ** 2, 1, summary.df(summary.n))
-        if summary.n > 1:
-            return self.subvector.p_value(j, self.subvector.line(j).angle(beta))
-        a = contrast(summary.standard(beta[:, None]))
-        return self.bootstrap.p_values(a) if kind == "ar_bootstrap" else self.tests.evaluate(kind, a)[1]
-
-    def profile(self, j: int, sets: dict[str, ConfidenceSet | None]) -> Profile:
-        drawn = [kind for kind in ("wald", *_ROBUST, "ar_bootstrap") if sets.get(kind) is not None]
-        tests: dict[str, Callable[[Array], Array]] = {kind: partial(self.p_values, kind, j) for kind in drawn}
-        fit = self.estimates["tsls"]
-        centre = fit[self.sample.model.endog[j]].coef if fit else float(self.summary.origin[j])
-        return profiles.profile({kind: sets[kind] for kind in drawn}, centre, float(self.summary.unit[j]), tests)
+def inference_of(data: Any, spec: Spec, question: Question) -> Inference:
+    keep_rows = not question.brief or bool(question.method or question.bootstrap)
+    with load(data, spec, keep_rows, question.brief) as sample:
+        return infer(sample, question)
 
 
 def infer(sample: Sample, question: Question) -> Inference:
     """Estimate, test and invert. A part that fails leaves its reason, and the rest is still reported."""
-    names, n = sample.model.endog, sample.summary.n
-    if sample.summary.no_outcome:
-        raise DataError(sample.summary.no_outcome)
-    if len(question.beta0) not in (1, n):
-        raise UsageError(f"--beta0 has {len(question.beta0)} values. Give one, or one for each of: {', '.join(names)}.")
-    work, beta0 = _Work(sample, question), np.broadcast_to(question.beta0, n).astype(float)
-    reasons, extra = work.reasons, ["ar_bootstrap"] * bool(question.bootstrap)
-    null = contrast(work.summary.standard(beta0))
-    tests = {name: reasons.attempt(f"tests.{name}", partial(work.test, name, null)) for name in (*_ROBUST, *extra)}
-    sets: dict[str, dict[str, ConfidenceSet | None]] = {name: {} for name in names}
-    wanted = [(j, kind) for j in range(n) for kind in ("wald", *_ROBUST, "tf", "two_step", *extra)]
-    for j, kind in progress.track(wanted, "Confidence sets"):
-        found = sets[names[j]]
-        found[kind] = reasons.attempt(f"sets.{kind}", partial(work.confidence_set, kind, j, found))
-    preferred = ("clr", "ar") if n == 1 < work.summary.K2 else ("ar",)
-    drawn = {name: work.profile(j, sets[name]) for j, name in enumerate(names)} if question.plot else {}
-    joint = len(drawn) == 2 and sets[names[0]]["ar"] is not None
+    analysis, reasons, names = Analysis(sample, question), Reasons(), sample.model.endog
+    choice = reasons.attempt("recommended", lambda: recommend(analysis))
+    chosen = _chosen(analysis, choice)
+    estimates = {m.key: _estimates(analysis, m, reasons) for m in chosen if isinstance(m, Estimator)}
+    tests = {
+        m.key: _attempt(analysis, m, "tests", m.test, reasons) for m in chosen if isinstance(m, Test) and m.has_test
+    }
+    sets = _sets(analysis, [m for m in chosen if isinstance(m, Test) and m.has_set], reasons)
+
+    def attempt(key: str, wanted: bool, compute: Callable[[], T]) -> T | None:
+        return reasons.attempt(key, compute) if wanted or key in question.method else None
+
+    full = not question.brief
+    overid = attempt("overid", full or not analysis.summary.is_large, lambda: diagnostics.over_identification(analysis))
+    invalid = [*sample.invalid, *_rejections(analysis, overid, sets)]
+    if choice and choice.doubt:
+        invalid.append(f"This sample needs another set, which is missing, so this one may be too short. {choice.doubt}")
+    found = {
+        "controls": {"tsls": attempt("controls", full, lambda: diagnostics.controls(analysis))},
+        "reduced_form": attempt("reduced_form", full, lambda: ReducedForm(regression(sample, 0, with_controls=True))),
+        "endogeneity": attempt("endogeneity", full, lambda: diagnostics.endogeneity(analysis)),
+        "orthog": attempt("orthog", bool(question.orthog), lambda: diagnostics.orthogonality(analysis)),
+        "verdict": attempt("verdict", full, lambda: decide(analysis.assessment)),
+    }
+    warnings = [*invalid, *sample.warnings, *analysis.warnings, *jackknife_warnings(analysis.assessment)]
+    if not analysis.leans_on_jackknife:
+        warnings += analysis.summary.troubles(reasons.values())
     return Inference(
-        model=sample.model,
+        model=sample.described,
         level=question.level,
-        beta0=dict(zip(names, beta0.tolist())),
+        beta0={names[j]: float(value) for j, value in zip(*analysis.hypothesis[:2])},
+        strong=tuple(names[j] for j in analysis.hypothesis.strong),
         fuller=question.fuller,
-        small=question.small,
-        estimates=work.estimates,
-        overid=reasons.attempt("overid", lambda: estimators.over_identification(work.summary)),
+        small=analysis.summary.small,
+        estimates=estimates,
+        overid=overid,
+        **found,  # type: ignore[arg-type]
         tests=tests,
         sets=sets,
-        recommended=next((kind for kind in preferred if all(each[kind] is not None for each in sets.values())), None),
-        verdict=work.verdict,
-        bootstrap_reps=work.bootstrap.reps if tests.get("ar_bootstrap") else None,
+        distortion=question.distortion,
+        distortion_cutoff={name: analysis.method("two_step").cutoffs.get(name) for name in names},
+        recommended=choice.key if choice else None,
+        recommended_because=choice.reason if choice else None,
+        bootstrap_reps=analysis.method("ar_bootstrap").reps if tests.get("ar_bootstrap") else None,
         unavailable=dict(reasons),
-        warnings=tuple(dict.fromkeys([*sample.warnings, *work.summary.troubles(reasons.values())])),
-        _profiles=drawn,
-        _region=profiles.region(work.tests, *drawn.values()) if joint else None,
+        warnings=tuple(dict.fromkeys(warnings)),
+        _invalid=tuple(invalid),
+        _methods={method.key: _presented(analysis, method, choice, tests) for method in chosen},
+        _asked=question.method,
+        _curves=_curves(analysis, sets, choice) if question.plot else partial(_curves, analysis, sets, choice),
     )
+
+
+def _is_shown(method: Method, choice: Recommendation | None) -> bool:
+    asked = method.key in method.analysis.question.method or (choice is not None and method.key == choice.key)
+    return asked or (method.is_usual() and method.is_shown())
+
+
+def _chosen(analysis: Analysis, choice: Recommendation | None) -> list[Method]:
+    question = analysis.question
+    keys = [*methods.USUAL, *(key for key in methods.ON_REQUEST if key in question.method)]
+    if question.only is not None:
+        keys = [key for key in keys if key in (*question.only, *question.method, choice and choice.key)]
+        return [method for method in map(analysis.method, keys) if method.is_usual() or method.key in question.method]
+    found: list[Method] = [analysis.method(key) for key in keys]
+    return [method for method in found if _is_shown(method, choice) or (method.is_usual() and not question.brief)]
+
+
+def _attempt(analysis: Analysis, method: Method, block: str, compute: Callable[[], T], reasons: Reasons) -> T | None:
+    def allowed() -> T:
+        analysis.allowed(method)
+        return compute()
+
+    return reasons.attempt(f"{block}.{method.key}", allowed)
+
+
+def _estimates(analysis: Analysis, method: Estimator, reasons: Reasons) -> dict[str, Estimate] | None:
+    found = _attempt(analysis, method, "estimates", partial(analysis.estimates, method.key), reasons)
+    if found and any(estimate.se is None for estimate in found.values()):
+        reasons[f"estimates.{method.key}.se"] = analysis.no_variance(method.key)
+    return found
+
+
+def _sets(analysis: Analysis, tests: list[Test], reasons: Reasons) -> Sets:
+    sets: Sets = {name: {} for name in analysis.names}
+    for j, test in progress.track([(j, test) for j in range(len(sets)) for test in tests], "Confidence sets"):
+        compute = partial(analysis.confidence_set, test.key, j)
+        sets[analysis.names[j]][test.key] = _attempt(analysis, test, "sets", compute, reasons)
+    return sets
+
+
+def _rejections(analysis: Analysis, overid: ChiSquareTest | None, sets: Sets) -> list[str]:
+    """No set is valid if the instruments disagree with one another."""
+    if overid and overid.p_value < USUAL_LEVEL and not analysis.summary.is_large:
+        p = "< 0.0001" if overid.p_value < 0.0001 else f"= {overid.p_value:.4f}"
+        finding = f"The over-identification test rejects (p {p})"
+    elif analysis.summary.n < analysis.summary.K2 and any(each.get("ar") == () for each in sets.values()):
+        finding = "The AR set is empty, which rejects the over-identification"
+    else:
+        return []
+    if analysis.leans_on_jackknife:
+        return [
+            f"{finding}: effects differ among those whom the instruments move, or some instruments are invalid. The "
+            "jackknife set allows the first, as a set for their weighted mean, but not the second."
+        ]
+    return [
+        f"{finding}: the instruments disagree by more than chance allows. Some may be invalid, or effects may differ, "
+        "and then every set here is too narrow."
+    ]
+
+
+def _presented(analysis: Analysis, method: Method, choice: Recommendation | None, tests: dict[str, Any]) -> Presented:
+    found = Presented(method.label, _is_shown(method, choice), remark=method.remark())
+    if not isinstance(method, Test):
+        return found
+    is_short = analysis.sample.has_few_units and not method.allows_few_units
+    is_short |= analysis.sample.has_many_instruments and not method.allows_many_instruments
+    doubt = "likely too short" if is_short else ""
+    return found._replace(
+        in_full=method.in_full,
+        reference=method.reference() if tests.get(method.key) else "",
+        doubt=doubt if method.is_robust else "not robust",
+    )
+
+
+def _curves(analysis: Analysis, sets: Sets, choice: Recommendation | None) -> Curves:
+    """Every method has kept what it needs, so this reads no row."""
+    found = {}
+    for j, name in enumerate(analysis.names):
+        tests = [analysis.method(key) for key, each in sets[name].items() if each is not None]
+        drawn = {test.key: partial(test.p_values, j) for test in tests if test.has_curve and _is_shown(test, choice)}
+        try:
+            centre = analysis.estimates("ujive" if "jackknife" in drawn else "tsls")[name].coef
+        except Unavailable:
+            centre = float(analysis.summary.origin[j])
+        found[name] = profiles.profile(
+            {key: sets[name][key] for key in drawn}, centre, float(analysis.summary.unit[j]), drawn
+        )
+    if len(found) != 2 or choice is None:
+        return Curves(found, None)
+    return Curves(found, profiles.region(analysis.summary, analysis.method(choice.key).joint_p_values, *found.values()))

@@ -28,6 +28,9 @@ class ConfidenceSet(tuple[tuple[float, float], ...]):
         return all(math.isfinite(end) for piece in self for end in piece)
 
 
+WHOLE_LINE = ConfidenceSet([(-math.inf, math.inf)])
+
+
 class Line(NamedTuple):
     """One coefficient's circle. `centre` and `scale` are in the summary's units, `origin` and `unit` leave them."""
 
@@ -35,6 +38,7 @@ class Line(NamedTuple):
     scale: float
     origin: float
     unit: float
+    limit: float = math.inf  # where the covariance is singular at infinity, the angle that stands in for it
 
     @classmethod
     def whitening(cls, moments: Array, origin: float, unit: float) -> "Line":
@@ -45,20 +49,42 @@ class Line(NamedTuple):
 
     def contrast(self, t: Array) -> Array:
         """[1, -b], scaled to stay finite."""
+        t = np.clip(t, -self.limit, self.limit)
         return np.stack([np.cos(t), -(self.centre * np.cos(t) + self.scale * np.sin(t))], axis=-1)
 
     def angle(self, beta: Array) -> Array:
         return np.arctan(((beta - self.origin) / self.unit - self.centre) / self.scale)
+
+    def angle_of(self, contrasts: Array) -> Array:
+        outcome, regressor = contrasts.T
+        return np.arctan2(
+            -(regressor + self.centre * outcome) / self.scale * np.where(outcome < 0, -1, 1), np.abs(outcome)
+        )
+
+    def subspaces(self, t: Array, j: int, n: int) -> Array:
+        """For each angle of coefficient j: its contrast, and a direction for each other coefficient."""
+        bases = np.tile(np.delete(np.eye(n + 1), j + 1, axis=0), (len(t), 1, 1))
+        bases[:, 0, [0, j + 1]] = self.contrast(t)
+        return bases
 
     def coefficient(self, t: float) -> float:
         if abs(t) >= HALF_TURN:
             return math.copysign(math.inf, t)
         return self.origin + self.unit * (self.centre + self.scale * math.tan(t))
 
-    def invert(self, excess: Excess, nodes: Array) -> ConfidenceSet:
+    def invert(self, excess: Excess, nodes: Array, rtol: float = 4e-16, zooms: int = 12) -> ConfidenceSet:
         """Every coefficient that the test accepts."""
-        pieces = accepted(excess, np.r_[-HALF_TURN, wrap(nodes), HALF_TURN])
+        pieces = accepted(excess, np.r_[-HALF_TURN, wrap(nodes), HALF_TURN], rtol, zooms)
         return ConfidenceSet((self.coefficient(low), self.coefficient(high)) for low, high in pieces)
+
+
+def at_most_zero(excess: Excess, candidates: Array, unit: float) -> ConfidenceSet:
+    """Where a function is at most 0, times `unit`, given complex numbers whose real parts hold all its zeros."""
+    ends = np.unique(candidates.real)
+    inner = np.r_[-np.abs(ends[:1]) * 2 - 1, (ends[1:] + ends[:-1]) / 2, np.abs(ends[-1:]) * 2 + 1]
+    inside = excess(inner if len(ends) else np.zeros(1)) <= 0
+    edges = np.r_[-np.inf, ends, np.inf][np.diff(np.r_[False, inside, False])] * unit
+    return ConfidenceSet(zip(edges[0::2].tolist(), edges[1::2].tolist()))
 
 
 def wrap(t: Array) -> Array:
@@ -82,7 +108,7 @@ def crossings(f: Excess, nodes: Array, rtol: float = 4e-16, zooms: int = 12) -> 
     widest = np.maximum(steps[:-1], steps[1:])
     reach = np.maximum(np.abs(rises[:-1]) * (widest / steps[:-1]) ** 2, np.abs(rises[1:]) * (widest / steps[1:]) ** 2)
     towards_zero = (rises[:-1] * rises[1:] < 0) & (rises[1:] * middle > 0) & (np.abs(middle) < 4 * reach)
-    for i in np.flatnonzero(towards_zero) + 1:
+    for i in np.flatnonzero(towards_zero) + 1 if zooms else ():
         sign = -np.sign(y[i])
         place, tip = peak(lambda t, sign=sign: sign * f(t), x[i - 1], x[i + 1], zooms)  # type: ignore[misc]
         if tip > 0:
@@ -98,6 +124,8 @@ def crossings(f: Excess, nodes: Array, rtol: float = 4e-16, zooms: int = 12) -> 
 def accepted(excess: Excess, nodes: Array, rtol: float = 4e-16, zooms: int = 12) -> list[tuple[float, float]]:
     """The intervals between the first and last node on which `excess` is at most 0."""
     ends, starts_inside = crossings(excess, nodes, rtol, zooms)
-    ends = [float(nodes.min())] * starts_inside + ends
-    ends += [float(nodes.max())] * (len(ends) % 2)
+    if starts_inside:
+        ends.insert(0, float(nodes.min()))
+    if len(ends) % 2:
+        ends.append(float(nodes.max()))
     return list(zip(ends[0::2], ends[1::2]))

@@ -1,195 +1,188 @@
-"""The model's columns by role, as blocks of float64: text becomes dummies, and a formula its terms."""
+"""The model's columns by role. A column of numbers is a row of values, and a set of dummies stays integer codes."""
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
-from itertools import chain
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
 
 import numpy as np
+import polars as pl
 
 from weakiv_cli.errors import DataError, count
-from weakiv_cli.formats.columns import Column
-from weakiv_cli.model.reader import Block, Reader
-from weakiv_cli.notation import formula as notation
-from weakiv_cli.notation import roles
-from weakiv_cli.notation.roles import Roles
-from weakiv_cli.numerics import Codes
-from weakiv_cli.options import MAX_MODEL_COLUMNS
-from weakiv_cli.spool import Spool
+from weakiv_cli.formats.columns import too_many_levels
+from weakiv_cli.model import coding
+from weakiv_cli.model.blocks import Block, Store
+from weakiv_cli.model.evaluation import Evaluation, Product, check_regressors
+from weakiv_cli.model.grouping import Grouping
+from weakiv_cli.model.reader import Reader
+from weakiv_cli.notation.equation import ORDER, Factor, Term
+from weakiv_cli.numerics import Array, Codes
+from weakiv_cli.options import MAX_LEVELS
 
-BLOCK_CELLS = 2**20
+_Lookup = tuple[str, Array]  # the end of a column's name, and its value at each raw code
 
 
-class Design(NamedTuple):
-    """The names of the rows of each block's `values`, by role and in the order of `Roles`.
+@dataclass
+class ColumnSet:
+    """One column of numbers, or the dummies of some groups times one.
 
-    `effects` gives each absorbed effect as positions in `Reader.effects`: several if it is an interaction.
+    The number is a row of the block's values, times any `lookups`: values by raw code, such as a contrast's.
     """
 
-    names: dict[str, list[str]]
-    constant: bool
-    effects: dict[str, list[int]]
-    blocks: Iterable[Block]
+    role: str
+    term: str
+    pieces: list[str | pl.Series]  # of the name: text, or each column's label
+    row: int | None = None
+    lookups: list[tuple[int, Array]] = field(default_factory=list)
+    grouping: Grouping | None = None
+    column_of: Codes | None = None  # each group's column, or -1
+
+    @cached_property
+    def width(self) -> int:
+        return 1 if self.column_of is None else int(self.column_of.max()) + 1
+
+    @property
+    def names(self) -> list[str]:
+        parts = ([piece] * self.width if isinstance(piece, str) else piece.to_list() for piece in self.pieces)
+        return ["".join(each) for each in zip(*parts)]
+
+    def numbers(self, block: Block) -> Array | None:
+        values = None if self.row is None else block.values[self.row]
+        for row, table in self.lookups:
+            values = table[block.codes[row]] if values is None else values * table[block.codes[row]]
+        return values
+
+    def codes(self, block: Block) -> Codes:
+        assert self.grouping is not None and self.column_of is not None
+        return self.column_of[self.grouping(block)]
 
 
-def design(reader: Reader, resources: ExitStack) -> Design:
-    """The design that the reader's options describe."""
-    spec = reader.spec
-    parts = notation.split(spec.formula) if spec.formula is not None else None
-    effects = _effects(reader, [*spec.absorb, *(parts.effects if parts else [])])
-    if parts and (plain := _plain(parts)):
-        spec, parts = replace(spec, formula=None, **plain), None
-    if parts:
-        return _from_formula(reader, parts, effects, resources)
-    if spec.has_roles:
-        chosen = roles.from_flags(spec, reader.header)
-    else:
-        chosen, note = roles.from_header(reader.header, [column.name for column in reader.auxiliary])
-        reader.notes.append(note)
-    _check_width(sum(map(len, chosen)))
-    by_role = {
-        role: [reader.column(name, "number" if role == "y" else "auto") for name in names]
-        for role, names in chosen._asdict().items()
-    }
-    columns = list(chain(*by_role.values()))
-    blocks = reader.blocks(columns)
-    blocks = chain([next(blocks)], blocks)  # a complete row shows what every column holds
-    if any(column.text for column in columns):
-        return _with_dummies(reader, by_role, blocks, effects, resources)
-    return Design({role: [c.name.text for c in each] for role, each in by_role.items()}, spec.constant, effects, blocks)
+class Design:
+    """Rows of plain numbers are left in `stream` for the first pass. Any others are read into `store` at once."""
 
+    def __init__(self, reader: Reader, resources: ExitStack) -> None:
+        self.reader, self.equation, self.store = reader, reader.equation, Store(resources)
+        self._evaluation = evaluation = Evaluation(reader)
+        self.stream: Iterator[Block] | None = evaluation.start()
+        if evaluation.categories or self.equation.effects:
+            for block in self.stream:
+                self.store.append(block)
+            self.stream = None
+        self.slope_row = len(evaluation.products)  # where the effects' slopes start among the values
+        self.constant = self.equation.constant or any(not effect.slope for effect in self.equation.effects)
+        self._groupings: dict[tuple[Factor, ...], Grouping] = {}
+        self._trends = {factor: trend for factor in evaluation.categories if (trend := self._trend(factor))}
+        self.sets = self._column_sets()
+        self.widths = {role: sum(each.width for each in self.sets if each.role == role) for role in ORDER}
+        self.width = sum(self.widths.values())
+        check_regressors(self.widths["endog"])
+        if self.widths["y"] > 1:
+            raise DataError(f"The outcome {self.equation.y[0].name} must be one column of numbers.")
 
-def _effects(reader: Reader, texts: list[str]) -> dict[str, list[int]]:
-    """Resolve --absorb, in which a^b or a#b is one effect for each pair of values."""
-    header, effects = reader.header, {}
-    for item in (item for text in texts for item in ([text] if header.has(text) else text.split(","))):
-        item = item if header.has(item) else re.sub(r"^\s*C\((.*)\)\s*$", r"\1", item)
-        if header.has(item) or not re.search("[#^]", item):
-            groups = [[name] for name in header.many((item,), "--absorb")]
-        else:
-            groups = [[header.one(part.strip(), "--absorb") for part in re.split("[#^]", item)]]
-        for group in groups:
-            known = [column.name for column in reader.effects]
-            reader.effects += [reader.column(name, "key") for name in dict.fromkeys(group) if name not in known]
-            known = [column.name for column in reader.effects]
-            effects["^".join(name.text for name in group)] = [known.index(name) for name in group]
-    return effects
+    @cached_property
+    def names(self) -> dict[str, list[str]]:
+        return {role: [name for each in self.sets if each.role == role for name in each.names] for role in ORDER}
 
+    def terms(self, role: str) -> list[str]:
+        """A role's terms, each set of dummies with its number of columns."""
+        widths: dict[str, int] = {}
+        for each in (each for each in self.sets if each.role == role):
+            widths[each.term] = widths.get(each.term, 0) + each.width
+        return [term if width == 1 else f"{term} ({count(width, 'column')})" for term, width in widths.items()]
 
-def _plain(parts: notation.Parts) -> dict[str, Any] | None:
-    """The roles of a formula that only adds up columns. It needs no formulaic, and its rows are streamed."""
-    terms = {role: [term.strip() for term in getattr(parts, role).split("+")] for role in Roles._fields}
-    terms["exog"] = [term for term in terms["exog"] if term not in ("", "1")]
-    terms["y"] = [term for term in terms["y"] if term]
-    if len(terms["y"]) > 1 or not all(re.fullmatch(r"[^\W\d][\w.]*", term) for term in chain(*terms.values())):
-        return None
-    return {**{role: tuple(names) for role, names in terms.items()}, "y": "".join(terms["y"]) or None}
+    def dense(self, block: Block) -> Array:
+        """Every column, one a row. It may be a view of the block."""
+        if all(each.row == i and not each.grouping and not each.lookups for i, each in enumerate(self.sets)):
+            return block.values[: self.width]
+        columns, start = np.zeros((self.width, len(block.lines))), 0
+        for each in self.sets:
+            numbers = each.numbers(block)
+            if each.grouping:
+                codes = each.codes(block)
+                rows = np.flatnonzero(codes >= 0)
+                columns[start + codes[rows], rows] = 1 if numbers is None else numbers[rows]
+            else:
+                columns[start] = numbers
+            start += each.width
+        return columns
 
+    def _code_row(self, factor: Factor) -> int:
+        return len(self.reader.keys) + self._evaluation.categories.index(factor)
 
-def _check_width(width: int) -> None:
-    if width > MAX_MODEL_COLUMNS:
-        raise DataError(
-            f"The model has {width:,} columns, and the limit is {MAX_MODEL_COLUMNS:,}. Use --absorb for sets of "
-            "dummies."
-        )
+    def _grouping(self, factors: tuple[Factor, ...]) -> Grouping:
+        if factors not in self._groupings:
+            name, levels = ":".join(factor.name for factor in factors), list(map(self._evaluation.levels, factors))
+            self._groupings[factors] = Grouping(name, list(map(self._code_row, factors)), levels, self.store.labels())
+            if self._groupings[factors].count > MAX_LEVELS:
+                raise too_many_levels(name)
+        return self._groupings[factors]
 
+    def _trend(self, factor: Factor) -> list[_Lookup]:
+        """Dates in the --time column are a trend as a plain term. Any other text is categories, which is noted."""
+        if factor.coding:
+            return []
+        column, reader = self._evaluation.column_of(factor), self.reader
+        if column.name != reader.time:
+            levels = count(self._grouping((factor,)).count, "level")
+            reader.notes.append(f"{factor.name} holds text and was treated as categories ({levels}).")
+            return []
+        from weakiv_cli.model.timeline import Timeline
 
-def pieces(rows: int, width: int) -> Iterator[slice]:
-    """Ranges of rows that make blocks of a convenient size."""
-    step = max(BLOCK_CELLS // width, 4 * width)
-    return (slice(start, start + step) for start in range(0, rows, step))
+        timeline = Timeline.read(column, [], reader.source, reader.spec.time_format)
+        periods = timeline(np.arange(len(column.levels.recode), dtype=float))
+        reader.notes.append(f"{factor.name} enters as a trend in {timeline.unit}. For dummies, write C({factor.name}).")
+        return [("", (periods - periods.min()).astype(float))]
 
+    def _column_sets(self) -> list[ColumnSet]:
+        """Instruments are coded together with the controls, so that dummies which those span are left out."""
+        exogenous = coding.Spanned(self.constant)
+        spans = {"exog": exogenous, "instruments": exogenous}
+        spans |= {role: coding.Spanned(self.constant or self.equation.plain) for role in ("endog", "y")}
+        roles = self.equation.roles
+        return [each for role in ORDER for term in roles[role] for each in self._sets_of(role, term, spans[role])]
 
-def _categories(reader: Reader, column: Column, seen: Codes) -> tuple[list[str], Codes]:
-    """The labels that the used rows hold, and each raw code's place among them."""
-    labels, recode = column.levels()
-    present = np.unique(recode[seen])
-    if column.kind == "auto":
-        reader.notes.append(
-            f"{column.name.text} holds text and was treated as categories ({count(len(present), 'level')})."
-        )
-    return labels.gather(present).to_list(), np.searchsorted(present, recode)
+    def _sets_of(self, role: str, term: Term, spanned: coding.Spanned) -> Iterator[ColumnSet]:
+        categories = [f for f in term.factors if f in self._evaluation.categories and f not in self._trends]
+        fixed = {factor: True for factor in categories if factor.coding and factor.coding.always}
+        free = [factor for factor in categories if factor not in fixed]
+        for choice in spanned.add(free, frozenset(term.factors) - frozenset(free)):
+            choice = {**choice, **fixed}
+            looked_up = {f: self._trends[f] for f in term.factors if f in self._trends}
+            looked_up |= {f: self._contrasts(f) for f in choice if choice[f] and f.coding and f.coding.contrast}
+            dummies = {
+                factor: choice[factor] for factor in term.factors if factor in choice and factor not in looked_up
+            }
+            for numbers, *lookups in product(self._evaluation.products_of(term), *looked_up.values()):
+                found = self._column_set(role, term, numbers, dict(zip(looked_up, lookups)), dummies)  # type: ignore[arg-type]
+                if found.width:
+                    yield found
 
+    def _contrasts(self, factor: Factor) -> list[_Lookup]:
+        assert factor.coding and factor.coding.contrast
+        levels, present = self._evaluation.levels(factor), self._grouping((factor,)).members[0]
+        columns = coding.contrasts(factor.coding.contrast, levels.labels.gather(present).cast(pl.String).to_list())
+        places = np.minimum(np.searchsorted(present, levels.recode), len(present) - 1)
+        return [(suffix, values[places]) for suffix, values in columns.items()]
 
-def _read_through(
-    reader: Reader, columns: list[Column], blocks: Iterable[Block], resources: ExitStack
-) -> tuple[Iterator[Block], dict[int, tuple[list[str], Codes]]]:
-    """Keep the raw rows until every level is known. Returns them, and the categories of each text column."""
-    spool, seen = Spool(resources), dict[int, Codes]()
-    for block in blocks:
-        spool.append(block)
-        for i in (i for i, column in enumerate(columns) if column.text):
-            codes = np.flatnonzero(np.bincount(block.values[i].astype(int)))
-            seen[i] = np.union1d(seen.get(i, codes), codes)
-    categories = {i: _categories(reader, columns[i], codes) for i, codes in seen.items()}
-    return (Block(*arrays) for arrays in spool), categories
-
-
-def _with_dummies(
-    reader: Reader,
-    by_role: dict[str, list[Column]],
-    blocks: Iterable[Block],
-    effects: dict[str, list[int]],
-    resources: ExitStack,
-) -> Design:
-    """Expand each text column to dummies, block by block."""
-    columns = [(role, column) for role, each in by_role.items() for column in each]
-    stored, categories = _read_through(reader, [column for _, column in columns], blocks, resources)
-    names: dict[str, list[str]] = {role: [] for role in by_role}
-    dummies: dict[int, tuple[Codes, Codes]] = {}
-    spanned = reader.spec.constant or bool(effects)  # whether a first level would repeat the constant
-    for i, (role, column) in enumerate(columns):
-        if i not in categories:
-            names[role].append(column.name.text)
-            continue
-        labels, recode = categories[i]
-        first = int((spanned or role == "endog") and len(labels) > 1)
-        spanned = spanned or role != "endog"
-        names[role] += [f"{column.name.text}[{label}]" for label in labels[first:]]
-        dummies[i] = recode, np.arange(first, len(labels))[:, None]
-    _check_width(width := sum(map(len, names.values())))
-
-    def expanded() -> Iterator[Block]:
-        for raw in stored:
-            for block in map(raw.part, pieces(len(raw.lines), width)):
-                rows = [
-                    dummies[i][0][row.astype(int)] == dummies[i][1] if i in dummies else row
-                    for i, row in enumerate(block.values)
-                ]
-                yield block._replace(values=np.vstack(rows, dtype=float))
-
-    return Design(names, reader.spec.constant, effects, expanded())
-
-
-def _from_formula(reader: Reader, parts: notation.Parts, effects: dict[str, list[int]], resources: ExitStack) -> Design:
-    from weakiv_cli.model.transforms import Terms, categorical
-
-    terms = Terms(parts, reader.spec.constant, bool(effects))
-    columns = [
-        reader.column(reader.header.one(name, "--formula"), "category" if only_category else "auto")
-        for name, only_category in terms.variables.items()
-    ]
-    stored, categories = _read_through(reader, columns, reader.blocks(columns), resources)
-
-    def evaluate(raw: Block) -> tuple[dict[str, list[str]], Iterator[Block]]:
-        data = dict(zip(terms.variables, raw.values))
-        for i, (labels, recode) in categories.items():
-            data[list(data)[i]] = categorical(recode[raw.values[i].astype(int)], labels)
-        names, matrix = terms.expand(data)
-        flat = list(chain(*names.values()))
-        _check_width(len(flat))
-        if len(bad := np.flatnonzero(~np.isfinite(matrix.data))):
-            line = raw.lines[np.searchsorted(matrix.indptr, bad[0], side="right") - 1]
-            raise DataError(
-                f"{reader.table.unit.capitalize()} {line}: {flat[matrix.indices[bad[0]]]} is undefined or infinite. "
-                "Change the term, or leave such rows out with --where."
-            )
-        return names, (
-            raw.part(piece)._replace(values=matrix[piece].toarray(order="F").T)
-            for piece in pieces(len(raw.lines), len(flat))
-        )
-
-    names, first = evaluate(next(stored) if terms.row_wise else Block.joined(stored))
-    return Design(names, terms.constant, effects, chain(first, (b for raw in stored for b in evaluate(raw)[1])))
+    def _column_set(
+        self, role: str, term: Term, numbers: Product, lookups: dict[Factor, _Lookup], dummies: coding.Choice
+    ) -> ColumnSet:
+        found = ColumnSet(role, term.name, [], self._evaluation.products.index(numbers) if numbers else None)
+        found.lookups = [(self._code_row(factor), table) for factor, (_, table) in lookups.items()]
+        endings: dict[Factor, list[str | pl.Series]] = {f: [f"[{part}]" if part else ""] for f, part in numbers}
+        endings |= {factor: [ending] for factor, (ending, _) in lookups.items()}
+        if dummies:
+            found.grouping = grouping = self._grouping(tuple(dummies))
+            kept = np.ones(grouping.count, dtype=bool)
+            for (factor, reduced), levels, member in zip(dummies.items(), grouping.levels, grouping.members):
+                left_out = coding.references(factor, levels.labels, np.unique(member))
+                kept &= ~np.isin(member, left_out if reduced else [])
+            found.column_of = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
+            for (factor, reduced), levels, member in zip(dummies.items(), grouping.levels, grouping.members):
+                is_short = self.equation.plain and not factor.coding
+                opening = "[T." if reduced and not is_short else "["
+                endings[factor] = [opening, levels.labels.gather(member[kept]).cast(pl.String), "]"]
+        for factor in (factor for factor in term.factors if factor in endings):
+            found.pieces += [":" if found.pieces else "", factor.name, *endings[factor]]
+        return found

@@ -1,10 +1,11 @@
 """Warn when one row or cluster carries much of the first stage."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from weakiv_cli.model.dependence import Keys
-from weakiv_cli.model.passes import Piece
-from weakiv_cli.numerics import Array, eigen
+from weakiv_cli.model.passes import Piece, Rows
+from weakiv_cli.numerics import eigen
 
 _MUCH = 0.25
 
@@ -15,32 +16,46 @@ class Influence:
     The total is taken as no less than what irrelevant instruments would explain, so noise raises no warning.
     """
 
-    def __init__(self, P: Array, omega: Array, keys: Keys) -> None:
-        values, vectors = eigen(P.T @ P, omega)
-        self._direction, self._keys = vectors[:, 0], keys
-        self._fitted = P @ self._direction / max(values[0], len(P))
+    def __init__(self, rows: Rows) -> None:
+        fit, self._keys = rows.fit, rows.keys
+        explained, residual = fit.coef[:, 1:].T @ fit.coef[:, 1:], fit.residual[1:, 1:]
+        direction = eigen(explained, explained + residual)[1][:, 0]
+        noise = direction @ residual @ direction / (self._keys.dependence.rows - fit.K1 - rows.K2)
+        self._direction = np.r_[0, direction] / np.sqrt(max(direction @ explained @ direction, rows.K2 * noise))
         self._row = self._leverage = 0.0, 0  # the largest, and its line
-        self._clusters = [np.zeros(count) for count in keys.dependence.clusters]
+        self._clusters = [np.zeros(count) for count in self._keys.dependence.ways]
+        self._is_robust = self._keys.dependence.kind != "homoskedastic"
 
-    def add(self, piece: Piece) -> None:
-        shares = (self._fitted @ piece.Z) * (self._direction @ piece.outcomes[1:])
-        self._row = max(self._row, (float(shares.max()), int(piece.lines[shares.argmax()])))
-        leverages = np.einsum("kt,kt->t", piece.Z, piece.Z)
-        self._leverage = max(self._leverage, (float(leverages.max()), int(piece.lines[leverages.argmax()])))
-        for total, codes in zip(self._clusters, piece.keys):
-            np.add.at(total, codes, shares)
+    def watch(self, piece: Piece) -> Callable[[], None]:
+        shares, lines = (self._direction @ piece.fitted) * (self._direction @ piece.outcomes), piece.block.lines
+        each = shares / piece.copies
+        leverages = piece.leverage / piece.copies if self._is_robust else np.zeros(1)
+
+        def add() -> None:
+            self._row = max(self._row, (float(each.max()), int(lines[each.argmax()])))
+            self._leverage = max(self._leverage, (float(leverages.max()), int(lines[leverages.argmax()])))
+            for total, codes in zip(self._clusters, piece.keys):
+                np.add.at(total, codes, shares)
+
+        return add
+
+    def lone_row(self, unit: str) -> list[str]:
+        if self._leverage[0] <= 0.9:
+            return []
+        return [
+            f"An instrument rests on {unit} {self._leverage[1]} alone, whose residual is then 0, so this covariance "
+            "makes the instruments look stronger than they are. Leave that instrument or row out."
+        ]
 
     def warnings(self, unit: str) -> list[str]:
         """In a small sample some share must be large, so the bar is also several times an even share."""
         found = [(self._row[0], f"One row ({unit} {self._row[1]})", 15 / self._keys.dependence.rows)]
-        for way, totals in enumerate(self._clusters):
-            label = self._keys.label(way, int(totals.argmax()))
-            found.append((totals.max(), f"One cluster ({label})", min(4 / len(totals), 0.8 if len(totals) > 1 else 9)))
-        lone = (
-            f"An instrument rests on {unit} {self._leverage[1]} alone, whose residual is then 0, so this covariance "
-            "makes the instruments look stronger than they are. Leave that instrument or row out."
-        )
-        return [lone] * (self._leverage[0] > 0.9 and self._keys.dependence.kind != "homoskedastic") + [
+        for grouping, totals in zip(self._keys.clusters, self._clusters):
+            if len(totals) > 1 and totals.max() > _MUCH:
+                found.append(
+                    (totals.max(), f"One cluster ({grouping.label(int(totals.argmax()))})", min(4 / len(totals), 0.8))
+                )
+        return [
             f"{who} carries {min(share, 1):.0%} of the first stage. Check that the result holds without it (--where)."
             for share, who, least in found
             if share > max(_MUCH, least)

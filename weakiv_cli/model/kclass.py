@@ -9,11 +9,14 @@ from weakiv_cli.numerics import Array, eigen
 
 def kappa(summary: Summary, estimator: str, fuller: float = 1.0) -> float:
     """k - 1 for OLS, TSLS, LIML, Fuller (1977) or BTSLS (Donald and Newey 2001), on the partialled data."""
+    if estimator == "tsls":
+        return 0.0
     df = summary.nobs - summary.K1 - summary.K2
     if estimator in ("liml", "fuller"):
-        share = eigen(summary.explained, summary.explained + summary.residual)[0][0] if summary.n < summary.K2 else 0
+        total = summary.explained + summary.residual
+        share = eigen(summary.explained, total)[0][0] if summary.n < summary.K2 else 0
         return float(share / (1 - share)) - (fuller / df if estimator == "fuller" else 0)
-    return {"ols": -1.0, "tsls": 0.0, "btsls": (summary.K2 - 2) / (df + 2)}[estimator]
+    return -1.0 if estimator == "ols" else (summary.K2 - 2) / (df + 2)
 
 
 def inverse(matrix: Array, size: float) -> Array:
@@ -26,7 +29,7 @@ def inverse(matrix: Array, size: float) -> Array:
 
 def fit(summary: Summary, kappa: float) -> tuple[Array, Array]:
     """b = H^-1 (Y'y - k V'v_0) with H = Y'Y - k V'V, and H^-1."""
-    moments = summary.explained - kappa * summary.residual
+    moments = summary.explained - kappa * summary.residual if kappa else summary.explained
     bread = inverse(moments[1:, 1:], summary.nobs)
     return bread @ moments[1:, 0], bread
 

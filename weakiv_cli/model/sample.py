@@ -1,162 +1,256 @@
 """Read the data once, and reduce them to a summary."""
 
-import math
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import chain
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from weakiv_cli.errors import DataError, listing
-from weakiv_cli.model import dependence as keys
-from weakiv_cli.model import partial
+from weakiv_cli.errors import Unavailable, listing
+from weakiv_cli.model import dense, dependence
+from weakiv_cli.model.covariances import Covariances
 from weakiv_cli.model.description import Model, describe
-from weakiv_cli.model.expansion import design
+from weakiv_cli.model.expansion import Design
 from weakiv_cli.model.influence import Influence
-from weakiv_cli.model.passes import Piece, Rows, products
-from weakiv_cli.model.reader import Block, Reader
-from weakiv_cli.model.summary import Blocks, Summary
-from weakiv_cli.model.triangle import lengths, reduced, triangular
+from weakiv_cli.model.passes import Rows
+from weakiv_cli.model.reader import Reader
+from weakiv_cli.model.summary import NO_ROWS, Summary
 from weakiv_cli.notation.spec import Spec
-from weakiv_cli.numerics import Array
-from weakiv_cli.options import MAX_SCORES
-from weakiv_cli.parallel import overlapped
-from weakiv_cli.spool import Spool
+from weakiv_cli.options import MANY_INSTRUMENTS, MAX_DENSE_COLUMNS, MAX_SEARCHED_K2
+
+if TYPE_CHECKING:
+    from weakiv_cli.model.effects import Effects
+    from weakiv_cli.model.leave_out import LeaveOut
+    from weakiv_cli.model.units import Units
+
+SPARSE_FROM = 50  # dummies, in a model with many instruments; six times as many in any other
 
 
-class Sample(NamedTuple):
-    """A model on its data."""
+@dataclass
+class Sample:
+    """A model on its data. `invalid` are the warnings that speak against every confidence set.
+
+    If some regressors have an exact first stage, `reduced` is the model without them, whose strength is judged.
+    """
 
     model: Model
     summary: Summary
-    rows: Rows
-    warnings: tuple[str, ...]
+    warnings: list[str]
+    invalid: list[str] = field(default_factory=list)
+    units: "Units | None" = None
+    reduced: "Sample | None" = None
+    _rows: Rows | None = None
+    _covariances: Covariances | None = None
 
+    @property
+    def rows(self) -> Rows:
+        if self._rows is None:
+            raise Unavailable(NO_ROWS)
+        return self._rows
 
-class _Pass(NamedTuple):
-    factor: Array
-    yardsticks: Array
-    rows: int
-    values: Spool
-    labels: Spool
+    @property
+    def covariances(self) -> Covariances:
+        if self._covariances is None:
+            raise Unavailable(NO_ROWS)
+        return self._covariances
+
+    @property
+    def has_rows(self) -> bool:
+        return self._rows is not None
+
+    @property
+    def has_few_units(self) -> bool:
+        return self.units is not None and self.units.few
+
+    @property
+    def has_many_instruments(self) -> bool:
+        """One regressor, and 20 instruments, or 10 with under 50 rows or clusters for each."""
+        model = self.model
+        crowded = 2 * model.K2 >= MANY_INSTRUMENTS and (model.clusters or model.nobs) < 50 * model.K2
+        return self.has_rows and model.n == 1 and (model.K2 >= MANY_INSTRUMENTS or crowded)
+
+    @cached_property
+    def _leave_out(self) -> "LeaveOut | str":
+        from weakiv_cli.model.leave_out import LeaveOut
+
+        try:
+            return LeaveOut(self.rows.held, self.rows.keys)
+        except Unavailable as error:
+            return str(error)
+
+    @property
+    def leave_out(self) -> "LeaveOut":
+        """The sums behind the jackknife methods."""
+        dependence = self.summary.dependence
+        if self.model.n > 1:
+            raise Unavailable("The jackknife methods are for one endogenous regressor.")
+        if dependence.has_kernel or len(dependence.ways) > 1:
+            raise Unavailable(
+                "The jackknife leaves out independent rows or clusters. Use --robust or one-way --cluster."
+            )
+        if dependence.problem:
+            raise Unavailable(dependence.problem)
+        if isinstance(self._leave_out, str):
+            raise Unavailable(self._leave_out)
+        return self._leave_out
+
+    def release(self) -> None:
+        for part in (self._rows, self.reduced, self.__dict__.get("_leave_out")):
+            if part is not None and not isinstance(part, str):
+                part.release()
+
+    @property
+    def described(self) -> Model:
+        """The model, with the count of rows that the jackknife has dropped, if it has run."""
+        found = self.__dict__.get("_leave_out")
+        return (
+            self.model
+            if found is None or isinstance(found, str)
+            else replace(self.model, leverage_one=found.leverage_one)
+        )
 
 
 @contextmanager
-def load(data: Any, spec: Spec, keep_rows: bool) -> Iterator[Sample]:
-    """The sample, whose rows stay available within the block. Without `keep_rows`, only the summary may be used."""
-    with ExitStack() as resources:
-        reader = Reader(data, spec, resources)
-        plan = design(reader, resources)
-        keep_rows = keep_rows or spec.robust or bool(spec.cluster) or spec.hac is not None
-        width, constant, absorbed = sum(map(len, plan.names.values())), plan.constant, None
-        if plan.effects:
-            from weakiv_cli.model import effects
+def load(data: Any, spec: Spec, keep_rows: bool, brief: bool = False) -> Iterator[Sample]:
+    """The sample, whose rows stay available within the block.
 
-            absorbed, constant = effects.apply(plan, reader), False
-        memory = math.inf if absorbed else None
-        spools = Spool(resources, memory), Spool(resources, memory or 2**23)
-        first = _first_pass(absorbed.blocks if absorbed else plan.blocks, width, constant, keep_rows, *spools)
-        df, charged = (absorbed.df, absorbed.df_charged) if absorbed else (0, 0)
-        yardsticks = absorbed.yardsticks if absorbed else first.yardsticks
-        fit = partial.partial_out(first.factor, yardsticks, plan.names, constant, first.rows, df)
-        resolved = keys.resolve(reader, lambda: (raw for raw, _ in first.labels), first.rows)
-        K2, dependence = len(fit.coef), resolved.dependence
-        rows = Rows(first.values, first.labels, fit.transform, K2, resolved)
-        influence = Influence(fit.coef[:, 1:], fit.residual[1:, 1:] / (first.rows - fit.K1 - K2), resolved)
-        summary = Summary(
-            fit.coef, fit.residual, fit.origin, fit.unit, dependence, fit.K1, fit.K1 - df + charged,
-            _scores(rows, fit, influence), fit.no_outcome,
-        )  # fmt: skip
-        warnings = [*reader.warnings, *filter(None, [dependence.problem]), *influence.warnings(reader.table.unit)]
-        if fit.nearly_dropped:
-            warnings.append(
-                f"Kept, but almost collinear with the other columns: {listing(fit.nearly_dropped)}. If only rounding "
-                "separates them, leave them out."
-            )
-        model = Model(
-            **vars(
-                describe(reader, dependence, fit.names["instruments"], fit.dropped, plan.constant or bool(absorbed))
-            ),
-            y=next(iter(fit.names["y"]), None),
-            endog=tuple(fit.names["endog"]),
-            exog=tuple(fit.names["exog"]),
-            n=summary.n,
-            K1=fit.K1,
-            K2=K2,
-            df=int(summary.df(K2)),
-            absorbed=absorbed.levels if absorbed else {},
-            absorbed_df=df,
-            absorbed_df_nested=df - charged,
-            singletons=absorbed.singletons if absorbed else 0,
-        )
-        yield Sample(model, summary, rows, tuple(warnings))
-
-
-def _first_pass(
-    blocks: Iterable[Block], width: int, constant: bool, keep_rows: bool, values: Spool, labels: Spool
-) -> _Pass:
-    """Weight the rows and update the triangle. With a constant, columns are first moved close to zero.
-
-    If the rows need not be kept, only the first block and the later extremes are, for the warning about influence.
+    Without `keep_rows`, homoskedastic statistics may use only the summary. `brief` says that the controls'
+    coefficients will not be asked for.
     """
-    blocks = iter(blocks)
-    block = next(blocks)
-    shift = np.median(block.values[:, :1001], axis=1) if constant else np.zeros(width)
-    blocks = chain(iter([block]), blocks)
+    with ExitStack() as resources:
+        if spec.is_summary:
+            from weakiv_cli.model import summary_statistics
 
-    def prepare(block: Block) -> tuple[Array, Block, Block | None]:
-        columns = np.empty((width + constant, len(block.lines)))
-        columns[:constant] = 1
-        with np.errstate(over="ignore"):
-            np.subtract(block.values, shift[:, None], out=columns[constant:])
-            if len(block.weights):
-                columns *= np.sqrt(block.weights)
-        block = block._replace(values=columns)
-        return reduced(columns), block, None if keep_rows else _extremes(block)
-
-    def keep(block: Block) -> None:
-        values.append([block.values])
-        labels.append([block.keys, block.lines])
-
-    factor: Array = np.zeros((width + constant, width + constant))
-    rows, outliers = 0, list[Block]()
-    for triangle, block, extreme in overlapped(prepare, blocks):
-        if extreme and rows:
-            outliers = [_extremes(Block.joined([*outliers, extreme]))]
+            yield summary_statistics.read(summary_statistics.reader(data, spec, resources))
         else:
-            keep(block)
-        factor, rows = triangular(np.vstack([factor, triangle])), rows + len(block.lines)
-    for block in outliers:
-        keep(block)
-    if not np.isfinite(factor).all():
-        raise DataError("Some values are too large to compute with. Rescale the largest columns.")
-    yardsticks = partial.yardsticks(lengths(factor[constant:, constant:]), shift, abs(factor[0, 0]))
-    return _Pass(factor, np.r_[np.abs(factor[0, :constant]), yardsticks], rows, values, labels)
+            yield read(Reader(data, spec, resources), resources, keep_rows, brief)
 
 
-def _extremes(block: Block) -> Block:
-    """The rows at which some column is largest or smallest."""
-    return block.part(np.unique(np.r_[block.values.argmax(axis=1), block.values.argmin(axis=1)]))
+def read(reader: Reader, resources: ExitStack, keep_rows: bool, brief: bool) -> Sample:
+    kind = dependence.kind_of(reader)
+    design, effects = Design(reader, resources), None
+    if design.equation.effects:
+        from weakiv_cli.model.effects import Effects
 
+        effects = Effects(design)
+    engine: Any
+    if _wants_sparse(design, effects):
+        from weakiv_cli.model import sparse
 
-def _scores(rows: Rows, fit: partial.Partialled, influence: Influence) -> tuple[Blocks, Blocks] | None:
-    """The summary's two score covariances. `influence` sees the rows on the way."""
-    dependence, (K2, columns) = rows.keys.dependence, fit.coef.shape
-    if dependence.kind == "homoskedastic" or dependence.problem:
-        for piece in rows.map(lambda piece: piece, "Influence"):
-            influence.add(piece)
-        moments = (fit.residual, fit.residual + fit.coef.T @ fit.coef)
-        fitted, raw = (Blocks(each[:, :, None, None] / dependence.rows, K2) for each in moments)
-        return None if dependence.problem else (fitted, raw)
-    if K2 * columns > MAX_SCORES:
-        raise DataError(
-            f"(n + 1) K2 is {K2 * columns:,}, and this covariance allows {MAX_SCORES:,}. Use fewer instruments."
+        engine = sparse.Engine(design, effects)
+    else:
+        keep_rows = keep_rows or kind != "homoskedastic" or design.widths["instruments"] >= MANY_INSTRUMENTS
+        engine = dense.Engine(design, effects, keep_rows)
+    rows = engine.rows(engine.fit)
+    if reader.spec.hac == "auto" and not rows.keys.dependence.problem:
+        from weakiv_cli.model.bandwidth import automatic
+
+        rows.keys.dependence = replace(rows.keys.dependence, bandwidth=automatic(rows))
+    if exact := rows.fit.exact:
+        reader.notes.append(
+            f"The first stage of {listing(exact)} is exact, given the other regressors, so strength is judged "
+            "without it and with one instrument fewer for each."
         )
+    reduced = _sample(engine.rows(rows.fit.reduced), engine.rows_used, brief) if exact else None
+    sample = replace(_sample(rows, engine.rows_used, brief), reduced=reduced)
+    resources.callback(sample.release)
+    return sample
 
-    def residual_scores(piece: Piece) -> Array:
-        return products(piece.outcomes - fit.coef.T @ piece.Z, piece.Z)
 
-    matrices = rows.covariances([residual_scores, lambda piece: products(piece.outcomes, piece.Z)], influence.add)
-    fitted, raw = (Blocks.from_matrix(matrix, K2) for matrix in matrices)
-    return fitted, raw
+def _wants_sparse(design: Design, effects: "Effects | None") -> bool:
+    """The sparse engine holds the rows, so it is used only where dense dummies would cost more."""
+    if design.width > MAX_DENSE_COLUMNS:
+        return True
+    dummies = sum(each.width for each in design.sets if each.grouping and each.role in ("exog", "instruments"))
+    crossed = sum(sorted(effects.levels.values())[:-1]) if effects else 0
+    enough = SPARSE_FROM if design.widths["instruments"] >= MANY_INSTRUMENTS else 6 * SPARSE_FROM
+    return dummies >= max(enough, design.width / 2) and crossed <= MAX_DENSE_COLUMNS
+
+
+def _sample(rows: Rows, rows_used: int, brief: bool) -> Sample:
+    fit, keys, reader, effects = rows.fit, rows.keys, rows.design.reader, rows.effects
+    covariances, influence = Covariances(rows), Influence(rows)
+    units = _watch(rows, covariances, influence, brief)
+    nested = effects.df - effects.df_charged if effects else 0
+    summary = Summary(
+        coef=fit.coef,
+        residual_products=fit.residual,
+        origin=fit.origin,
+        unit=fit.unit,
+        dependence=keys.dependence,
+        K1=fit.K1,
+        K1_charged=fit.K1 - nested,
+        scores=covariances,
+        no_outcome=fit.no_outcome,
+    )
+    model = Model(
+        **vars(describe(reader, keys, rows_used, fit.names["instruments"], fit.dropped, rows.design.constant)),
+        y=next(iter(fit.names["y"]), None),
+        endog=tuple(fit.names["endog"]),
+        exog=tuple(fit.names["exog"]),
+        n=summary.n,
+        K1=fit.K1,
+        K2=summary.K2,
+        df=int(summary.df(summary.K2)),
+        absorbed=effects.levels if effects else {},
+        absorbed_df=effects.df if effects else 0,
+        absorbed_df_nested=nested,
+        singletons=effects.singletons if effects else 0,
+        formula=reader.equation.formula,
+        exact=tuple(fit.exact),
+        effective_clusters=units.effective if units else None,
+        _terms={role: rows.design.terms(role) for role in ("instruments", "exog")},
+        _units=units.way.noun if units else "",
+        _few_units=bool(units and units.few),
+    )
+    sample = Sample(model, summary, [], units=units, _rows=rows, _covariances=covariances)
+    unreliable = units.unreliable if units and not keys.dependence.problem else None
+    sample.invalid = [*reader.equation.invalid, *filter(None, [unreliable])]
+    sample.warnings = [*sample.invalid, *filter(None, [keys.dependence.problem]), *reader.warnings, *_hints(rows)]
+    if not sample.has_many_instruments:
+        sample.warnings += influence.lone_row(reader.source.unit)
+    sample.warnings += influence.warnings(reader.source.unit)
+    return sample
+
+
+def _watch(rows: Rows, covariances: Covariances, influence: Influence, brief: bool) -> "Units | None":
+    """One pass sees each row's influence, counts the effective units and, unless they can wait, sums the scores."""
+    keys = rows.keys
+    if keys.dependence.kind == "homoskedastic" or keys.dependence.problem:
+        rows.covariances([], [influence.watch])
+        return None
+    from weakiv_cli.model.units import Units
+
+    units = Units(rows)
+    if rows.is_sparse or rows.K2 > MAX_SEARCHED_K2 or not covariances.fits(with_controls=False):
+        rows.covariances([], [influence.watch, units.watch])
+    else:
+        covariances.compute(not brief and covariances.fits(with_controls=True), [influence.watch, units.watch])
+    units.choose()
+    if units.degenerate:
+        keys.dependence = replace(keys.dependence, problem=dependence.DEGENERATE)
+    return units
+
+
+def _hints(rows: Rows) -> list[str]:
+    found = []
+    if close := rows.fit.nearly_dropped:
+        found.append(
+            f"Kept, but almost collinear with the other columns: {listing(close)}. If only rounding separates them, "
+            "leave them out."
+        )
+    first = next(iter(rows.design.store))
+    for each in rows.design.sets:
+        if each.role == "instruments" and not each.grouping and _looks_like_ids(each.term, each.numbers(first)):
+            found.append(f"{each.term} looks like IDs, but was used as one number. For dummies, write C({each.term}).")
+    return found
+
+
+def _looks_like_ids(name: str, values: Any) -> bool:
+    """Whole numbers, under a name such as judge or examiner_id."""
+    kinds = "judge|examiner|officer|doctor|physician|caseworker|reviewer|inspector|investigator|prosecutor|magistrate"
+    named = re.fullmatch(rf"(?:{kinds})s?_?(?:no|num|number|code)?|(?:\w+[_.]|{kinds})?id", name, re.IGNORECASE)
+    return bool(named) and not (values % 1).any() and len(np.unique(values)) > 2

@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from weakiv_cli.errors import Unavailable
-from weakiv_cli.model.scores import Dependence
-from weakiv_cli.numerics import Array, definite, smallest_share
+from weakiv_cli.errors import Unavailable, count
+from weakiv_cli.model.dependence import Dependence
+from weakiv_cli.numerics import SINGULAR, Array, smallest_share
+from weakiv_cli.options import MAX_SEARCHED_K2
 
 _CHUNK_CELLS = 2**22
+NO_ROWS = "This needs the rows of the data, which summary statistics do not have."
+_TAKE_UP = (
+    "The first stage's covariance is singular, as when take-up is full or nil in some cell of the instruments, or "
+    "regressors belong to separate groups. Only what inverts it is missing; the confidence sets stand."
+)
 
 
 @dataclass(frozen=True)
 class Blocks:
     """The covariance of the columns of a K2 by m matrix, as m by m blocks of K2 by K2.
 
-    If the blocks are 1 by 1, each stands for that multiple of the identity: the homoskedastic case.
+    A block that is 1 by 1 stands for that multiple of the identity: the homoskedastic case. One that is K2 by 1
+    stands for a diagonal matrix: the case of summary statistics.
     """
 
     blocks: Array
@@ -33,21 +40,32 @@ class Blocks:
     @property
     def multiplicity(self) -> int:
         """How many times each eigenvalue of a block counts."""
-        return self.K2 // self.blocks.shape[-1]
+        return self.K2 // self.blocks.shape[-2]
+
+    @property
+    def is_diagonal(self) -> bool:
+        return self.blocks.shape[-1] == 1
 
     @property
     def matrix(self) -> Array:
-        m, _, size, _ = self.blocks.shape
-        return self.blocks.swapaxes(1, 2).reshape(m * size, m * size)
+        """All the blocks as one matrix, in which multiples of the identity stay 1 by 1."""
+        blocks = self.blocks if self.multiplicity > 1 else self.full().blocks
+        m, _, size, _ = blocks.shape
+        return blocks.swapaxes(1, 2).reshape(m * size, m * size)
+
+    def full(self) -> Blocks:
+        """With every block written out."""
+        return Blocks(self.blocks * np.eye(self.K2), self.K2) if self.is_diagonal else self
 
     @cached_property
     def traces(self) -> Array:
-        return np.trace(self.blocks, axis1=2, axis2=3) * self.multiplicity
+        diagonals = self.blocks[..., 0] if self.is_diagonal else np.diagonal(self.blocks, axis1=2, axis2=3)
+        return diagonals.sum(axis=-1) * self.multiplicity
 
     @property
     def batch(self) -> int:
         """How many combinations to handle at once."""
-        return max(_CHUNK_CELLS // self.blocks[0].size, 1)
+        return max(_CHUNK_CELLS // (len(self.blocks) * max(self.blocks[0, 0].size, 16)), 1)
 
     def of(self, a: Array, b: Array | None = None) -> Array:
         """The covariance of the columns combined by a with those combined by b. Both may have leading axes."""
@@ -59,13 +77,20 @@ class Blocks:
 
 
 def times(matrix: Array, vectors: Array) -> Array:
-    """A block, which may be 1 by 1, times columns."""
+    """A block, which may be diagonal, times columns."""
     return matrix * vectors if matrix.shape[-1] == 1 else matrix @ vectors
 
 
 def solve(matrix: Array, vectors: Array) -> Array:
-    """The inverse of a block, which may be 1 by 1, times columns."""
+    """The inverse of a block, which may be diagonal, times columns."""
     return vectors / matrix if matrix.shape[-1] == 1 else np.linalg.solve(matrix, vectors)
+
+
+def spectrum(matrix: Array) -> Array:
+    """The eigenvalues of a block's symmetric part, in rising order."""
+    if matrix.shape[-1] == 1:
+        return np.sort(matrix[..., 0], axis=-1)
+    return np.linalg.eigvalsh(matrix + matrix.swapaxes(-1, -2)) / 2
 
 
 @dataclass(frozen=True)
@@ -78,13 +103,13 @@ class Summary:
     """
 
     coef: Array  # [p, P]
-    residual: Array  # [v_0 V]'[v_0 V]
+    residual_products: Array | None  # [v_0 V]'[v_0 V], which summary statistics lack
     origin: Array
     unit: Array
     dependence: Dependence
     K1: int
     K1_charged: int  # K1 without the effects that are nested in clusters
-    scores: tuple[Blocks, Blocks] | None  # S of the residuals and of [y, Y] themselves, each with Z
+    scores: Callable[[], tuple[Blocks, Blocks]]  # S of the residuals and of [y, Y] themselves, each with Z
     no_outcome: str | None = None  # why index 0 cannot be used
     small: bool = True
 
@@ -113,6 +138,16 @@ class Summary:
         return self.coef.T @ self.coef
 
     @property
+    def has_rows(self) -> bool:
+        return self.residual_products is not None
+
+    @property
+    def residual(self) -> Array:
+        if self.residual_products is None:
+            raise Unavailable(NO_ROWS)
+        return self.residual_products
+
+    @property
     def omega(self) -> Array:
         return self.residual / (self.nobs - self.K1 - self.K2)
 
@@ -124,20 +159,20 @@ class Summary:
         """That regression's degrees of freedom: infinite for normal and chi-square references."""
         return self.dependence.degrees_of_freedom(self.K1_charged + slopes) if self.small else np.inf
 
-    def _scores(self) -> tuple[Blocks, Blocks]:
-        if self.scores is None:
-            raise Unavailable(self.dependence.problem)
-        return self.scores
-
     @cached_property
     def W(self) -> Blocks:
         """The covariance of `coef`."""
-        return Blocks(self._scores()[0].blocks * self.factor(self.K2), self.K2)
+        return Blocks(self.scores()[0].blocks * self.factor(self.K2), self.K2)
 
     @property
     def S(self) -> Blocks:
         """The score covariance with no first stage taken out: `S.of([1, -b])` is S(y - Y b, Z)."""
-        return self._scores()[1]
+        return self.scores()[1]
+
+    @property
+    def is_large(self) -> bool:
+        """Whether searching over the covariance would be slow, and its results invalid."""
+        return self.K2 > MAX_SEARCHED_K2 and self.has_rows and not self.homoskedastic
 
     def need_outcome(self) -> None:
         if self.no_outcome:
@@ -148,27 +183,43 @@ class Summary:
         clusters = self.dependence.clusters
         if clusters and min(clusters) <= (dimension or self.K2):
             raise Unavailable(self.trouble(dimension))
-        return definite(matrix, self.trouble(dimension))
+        if _is_definite(matrix) and np.abs(matrix).max() > 1e-20 * np.abs(self.W.blocks).max():
+            return matrix
+        raise Unavailable(_TAKE_UP if self._only_first_stage_is_singular() else self.trouble(dimension))
+
+    def _only_first_stage_is_singular(self) -> bool:
+        return (
+            len(self.dependence.clusters) < 2
+            and _is_definite(self.S.of(self.generic))
+            and (bool(self.no_outcome) or _is_definite(self.W.of(self.generic)))
+        )
+
+    @property
+    def generic(self) -> Array:
+        """A combination of [y, Y] with nothing special about it."""
+        return np.cos(np.arange(self.n + 1.0))
 
     def semidefinite(self, blocks: Blocks) -> Blocks:
         """A covariance that need not be inverted, if it is a covariance at all."""
-        if len(self.dependence.clusters) == 2 and smallest_share(blocks.matrix) < -1e-10:
+        if len(self.dependence.clusters) > 1 and smallest_share(blocks.matrix) < -1e-10:
             raise Unavailable(self.trouble(0))
-        if not np.linalg.eigvalsh(blocks.traces)[0] > 1e-24 * np.abs(self.omega).max():
+        least = 1e-24 * np.abs(self.omega).max() if self.has_rows else 0
+        if not np.linalg.eigvalsh(blocks.traces)[0] > least or not _is_definite(blocks.traces):
             raise Unavailable(self.trouble())
-        definite(blocks.traces, self.trouble())
         return blocks
 
     def trouble(self, dimension: int | None = None) -> str:
         """The likely reason why a covariance of `dimension` scores is not positive definite."""
         clusters, dimension = self.dependence.clusters, self.K2 if dimension is None else dimension
         if clusters and min(clusters) <= dimension:
+            noun = "periods" if self.dependence.kind == "dkraay" else "clusters"
             return (
-                f"There are only {min(clusters)} clusters for {self.K2} instrument{'s' * (self.K2 > 1)}; this needs "
-                f"more than {dimension}. Use fewer instruments or finer clusters."
+                f"There are only {min(clusters)} {noun} for {count(self.K2, 'instrument')}; this needs more than "
+                f"{dimension}. Use fewer instruments or more {noun}."
             )
-        if len(clusters) == 2:
-            return "The two-way clustered covariance is not positive definite. Cluster one way, on the coarser column."
+        if len(clusters) > 1:
+            ways = "two-way" if len(clusters) == 2 else "multi-way"
+            return f"The {ways} clustered covariance is not positive definite. Cluster one way, on the coarser column."
         where = "cluster" if clusters else "row"
         return f"The covariance is singular: an instrument may vary in one {where} only. Leave such instruments out."
 
@@ -184,6 +235,10 @@ class Summary:
     def standard(self, beta: Array) -> Array:
         """Coefficients in the summary's units."""
         return (beta - self.origin) / self.unit
+
+
+def _is_definite(block: Array) -> bool:
+    return bool((block > 0).all()) if block.shape[-1] == 1 else smallest_share(block) > SINGULAR
 
 
 def contrast(b: Array) -> Array:

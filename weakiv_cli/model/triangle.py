@@ -1,6 +1,6 @@
 """The triangular QR factor of a stream of rows, and the ranks that it reveals."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
@@ -10,6 +10,7 @@ from weakiv_cli.numerics import Array
 COLLINEAR = 1e-7  # a column is dropped when this share of its length is all that the earlier ones leave
 _CACHE_CELLS = 2**14
 _CONDITION = 200
+_BATCH = 64  # columns cleared of the earlier ones together
 
 
 def triangular(matrix: Array) -> Array:
@@ -58,27 +59,64 @@ def lengths(columns: Array, axis: int = 0) -> Array:
     return np.linalg.norm(columns / size, axis=axis) * size.squeeze(axis)
 
 
-class Span:
-    """A growing set of independent columns of a matrix, whose columns are scaled by their own yardsticks."""
+def rounding(sample: Array) -> Array:
+    """For each row of values, the size of the error that storing it has left: in single precision, or to a fixed
+    number of decimals. Whole numbers, and those with up to three decimals, are taken to be exact."""
+    errors = np.zeros(len(sample))
+    with np.errstate(all="ignore"):
+        for i in np.flatnonzero((sample % 1 != 0).any(axis=1)):
+            values = sample[i, :: max(sample.shape[1] // 100, 1)]
+            decimals = next((d for d in range(10) if (values.round(d) == values).all()), None)
+            if decimals is not None and decimals < 4:
+                continue
+            single = values.astype(np.float32)
+            if (single == values).all() or (decimals is None and (single.astype(str).astype(float) == values).all()):
+                errors[i] = 6e-8 * lengths(values) / np.sqrt(len(values))
+            elif decimals is not None:
+                errors[i] = 0.3 * 10.0**-decimals
+    return errors
 
-    def __init__(self, matrix: Array) -> None:
+
+class Span:
+    """A growing set of independent columns of a matrix, whose columns are scaled by their own yardsticks.
+
+    `noise` is the length of each column's rounding error, on the same scale.
+    """
+
+    def __init__(self, matrix: Array, noise: Array | None = None) -> None:
         self._matrix, self._basis = matrix, np.empty((matrix.shape[1], len(matrix)))
+        self._noise = np.zeros(matrix.shape[1]) if noise is None else noise
         self.kept: list[int] = []
         self.remainders: dict[int, float] = {}
 
-    def extend(self, candidates: Iterable[int]) -> list[int]:
+    def extend(self, candidates: Sequence[int]) -> list[int]:
         """Keep each candidate that is not collinear with those before it, and return the ones kept."""
         start = len(self.kept)
-        for index in candidates:
-            rest, basis = self._matrix[:, index], self._basis[: len(self.kept)]
-            for _ in range(2):  # Gram-Schmidt keeps its orthogonality when it is done twice
-                rest = rest - (basis @ rest) @ basis
-            self.remainders[index] = length = float(np.linalg.norm(rest))
-            if length > COLLINEAR:
-                self._basis[len(self.kept)] = rest / length
-                self.kept.append(index)
+        for batch in (candidates[i : i + _BATCH] for i in range(0, len(candidates), _BATCH)):
+            known = len(self.kept)
+            for index, column in zip(batch, _cleared(self._matrix[:, batch].T, self._basis[:known])):
+                rest = _cleared(column, self._basis[known : len(self.kept)])
+                if known and np.linalg.norm(rest) < 0.01 * np.linalg.norm(column):
+                    rest = _cleared(rest, self._basis[: len(self.kept)])
+                self.remainders[index] = length = float(np.linalg.norm(rest))
+                if length > COLLINEAR and not self._is_rounding(index, length):
+                    self._basis[len(self.kept)] = rest / length
+                    self.kept.append(index)
         return self.kept[start:]
+
+    def _is_rounding(self, index: int, length: float) -> bool:
+        """Whether the remainder is no more than the rounding of the columns that nearly make up this one."""
+        if length > min(1e-3, 300 * self._noise[index]):
+            return False
+        weights = np.linalg.lstsq(self._matrix[:, self.kept], self._matrix[:, index])[0]
+        return bool(length < 3 * np.linalg.norm(np.r_[weights * self._noise[self.kept], self._noise[index]]))
 
     def rewind(self, size: int) -> None:
         """Forget all but the first `size` kept columns."""
         del self.kept[size:]
+
+
+def _cleared(vectors: Array, basis: Array) -> Array:
+    for _ in range(2):  # Gram-Schmidt keeps its orthogonality when it is done twice
+        vectors = vectors - (vectors @ basis.T) @ basis
+    return vectors

@@ -92,38 +92,42 @@ def k_statistic(problem: Problem, fixed: int | None = None) -> Objective:
 def empirical_likelihood(problem: Problem) -> Objective:
     """Twice the maximum over lambda of the sum of log(1 + lambda' g) (Qin and Lawless 1994), over rows or clusters."""
     clusters = problem.dependence.clusters
-    if problem.dependence.kind == "hac" or len(clusters) == 2:
+    if problem.dependence.has_kernel or len(clusters) > 1:
         raise Unavailable("Empirical likelihood needs independent rows or clusters. Use --robust or one-way --cluster.")
+
+    counts = np.ones(1) if clusters or problem.frequency is None else problem.frequency
 
     def at(point: Array) -> tuple[float, Array, Array]:
         (scores,), (valid,) = problem.scores(point[None])
         if clusters:
             scores = np.apply_along_axis(lambda row: np.bincount(problem.keys[0], row), -1, scores)
-        (whiten,), (definite,) = whiteners((scores[0] @ scores[0].T)[None])
+        scores = scores / counts
+        (whiten,), (definite,) = whiteners(((scores[0] * counts) @ scores[0].T)[None])
         g, slopes = whiten @ scores[0], whiten @ scores[1:]
-        multiplier = _multiplier(g) if valid and definite else None
+        multiplier = _multiplier(g, counts) if valid and definite else None
         if multiplier is None:
             return np.inf, np.zeros(problem.p), np.eye(problem.p)
         mass = 1 / (1 + multiplier @ g)
-        jacobian = slopes @ mass
-        return -2 * np.log(mass).sum(), 2 * jacobian @ multiplier, 2 * jacobian @ jacobian.T
+        jacobian = slopes @ (mass * counts)
+        return -2 * (np.log(mass) * counts).sum(), 2 * jacobian @ multiplier, 2 * jacobian @ jacobian.T
 
     return lambda points: Local(*map(np.array, zip(*map(at, points))))
 
 
-def _multiplier(g: Array) -> Array | None:
+def _multiplier(g: Array, counts: Array) -> Array | None:
     """The maximising lambda, by damped Newton steps. None if 0 is outside the moments' convex hull."""
     multiplier = np.zeros(len(g))
     for _ in range(200):
         scaled = g / (1 + multiplier @ g)
-        step = np.linalg.lstsq(scaled @ scaled.T, scaled.sum(axis=1))[0]
+        step = np.linalg.lstsq((scaled * counts) @ scaled.T, (scaled * counts).sum(axis=1))[0]
         change = step @ scaled  # the relative change in each 1 + lambda' g
-        if change @ change < 1e-20:
+        gain = (change * counts) @ change
+        if gain < 1e-20:
             return multiplier
         if change.min() >= 0:  # every term rises without limit
             return None
         length = min(1.0, 0.9 / -change.min())
-        while np.log1p(length * change).sum() < 0.1 * length * (change @ change) and length > 1e-9 < change @ change:
+        while (np.log1p(length * change) * counts).sum() < 0.1 * length * gain and min(length, gain) > 1e-9:
             length /= 2
         multiplier = multiplier + length * step
     return None

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from weakiv_cli.errors import DataError, UsageError, count, listing, suggestion
-from weakiv_cli.model import dependence as keys
-from weakiv_cli.model import partial
+from weakiv_cli.model import dependence, partial
+from weakiv_cli.model.blocks import Block, Store
 from weakiv_cli.model.description import Data, describe
-from weakiv_cli.model.reader import Block, Reader
+from weakiv_cli.model.reader import Reader
 from weakiv_cli.model.scores import ScoreCovariance
 from weakiv_cli.model.triangle import Span, lengths, triangular
 from weakiv_cli.nonlinear.dual import Dual
+from weakiv_cli.notation import operators
 from weakiv_cli.notation.expression import Expression
 from weakiv_cli.notation.spec import Spec
 from weakiv_cli.numerics import Array
@@ -23,6 +24,7 @@ from weakiv_cli.numerics import Array
 MAX_PARAMETERS = 12
 MAX_SCORES = 2000  # moments times (parameters + 1)
 _BATCH_CELLS = 2**19
+_FEW_CLUSTERS = 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,11 +71,16 @@ class Problem:
 
     def __init__(self, data: Any, spec: Spec, moments: Sequence[str], parameters: Sequence[str], center: bool) -> None:
         box, self._center = parse_box(parameters), center
+        if spec.hac == "auto":
+            raise UsageError(
+                "--hac auto chooses from TSLS residuals, which gmm does not have. Give a bandwidth: --hac 4."
+            )
         self._expressions = [Expression(moment, "--moment") for moment in moments]
         used = list(dict.fromkeys(name for expression in self._expressions for name in expression.names))
         variables = [name for name in used if name not in box]
         with ExitStack() as resources:
-            reader = Reader(data, spec, resources, variables)
+            reader = Reader(data, spec, resources, variables, with_roles=False)
+            dependence.kind_of(reader)
             _check_names(reader, list(box), used)
             instruments = reader.header.many(spec.instruments, "--instruments")
             columns = [*(reader.header.one(name, "--moment") for name in variables), *instruments]
@@ -81,23 +88,29 @@ class Problem:
                 raise UsageError(
                     "The moments use no column of the data. Write each as a residual in columns and parameters."
                 )
-            blocks = reader.blocks([reader.column(name, "number") for name in columns])
-            whole = Block.joined(blocks)
-        self._data, self._lines, self._unit = dict(zip(variables, whole.values)), whole.lines, reader.table.unit
+            store = Store(resources)
+            for block in reader.blocks([reader.column(name, "number") for name in columns]):
+                store.append(block)
+            counted = sum(block.weights.sum() if spec.fweights else len(block.lines) for block in store.labels())
+            keys, store = dependence.resolve(reader, store, round(counted))
+            whole = Block.joined(store)
+        self._data, self._lines, self._unit = dict(zip(variables, whole.values)), whole.lines, reader.source.unit
         weights = whole.weights[0] / whole.weights.mean() if len(whole.weights) else np.ones(len(whole.lines))
+        self.frequency = whole.weights[0] if spec.fweights else None
         self._Z, kept = _orthonormal(whole.values[len(variables) :], weights, spec.constant)
         self.names, (self.low, self.high) = list(box), np.array(list(box.values())).T
         self.p, self.k, self.rows = len(box), len(self._Z) * len(moments), len(whole.lines)
+        self.dependence, self.keys = keys.dependence, keys(whole)
         self._check_size()
-        resolved = keys.resolve(reader, lambda: [whole.keys], self.rows)
-        self.dependence, self.keys = resolved.dependence, resolved.convert(whole.keys)
         names = [name.text for name in instruments]
         dropped = [name for i, name in enumerate(names) if i not in kept]
-        shared = describe(reader, self.dependence, [names[i] for i in kept], dropped, spec.constant)
+        shared = describe(reader, keys, self.rows, [names[i] for i in kept], dropped, spec.constant)
         self.model = MomentModel(
             **vars(shared), moments=tuple(moments), parameters=box, conditions=self.k, centered=center
         )
         self.warnings = reader.warnings
+        if 1 < (fewest := min(self.dependence.clusters, default=_FEW_CLUSTERS)) < _FEW_CLUSTERS:
+            self.warnings.append(f"There are only {fewest} clusters. With so few, these tests can reject too often.")
 
     def _check_size(self) -> None:
         if self.p > self.k:
@@ -107,7 +120,7 @@ class Problem:
             )
         if self.k * (self.p + 1) > MAX_SCORES:
             raise UsageError(f"{self.k:,} moment conditions are too many for {count(self.p, 'parameter')}. Use fewer.")
-        if self.rows <= self.k:
+        if self.dependence.rows <= self.k:
             raise DataError(f"Too few rows: {self.rows} for {self.k} moment conditions. Use fewer instruments.")
 
     def natural(self, points: Array) -> Array:
@@ -138,8 +151,8 @@ class Problem:
             scores, valid = self.scores(points[start : start + step])
             sums, total = scores.sum(axis=-1), ScoreCovariance(self.dependence)
             if self._center if center is None else center:
-                scores -= sums[..., None] / self.rows
-            total.add(total.prepare(scores.reshape(len(scores), -1, self.rows), self.keys))
+                scores -= sums[..., None] * (1 if self.frequency is None else self.frequency) / self.dependence.rows
+            total.add(total.prepare(scores.reshape(len(scores), -1, self.rows), self.keys, self.frequency))
             parts.append((sums, total.total().reshape(*sums.shape, *sums.shape[1:]), valid))
         return Moments(*map(np.concatenate, zip(*parts)))
 
@@ -157,7 +170,7 @@ class Problem:
 def _check_names(reader: Reader, parameters: list[str], used: list[str]) -> None:
     columns = [column.text for column in reader.header.columns]
     for name in used:
-        if name not in parameters and not reader.header.has(name):
+        if name not in parameters and not reader.header.has(name) and not operators.split(name):
             raise UsageError(
                 f"--moment: {name!r} is neither a column nor a parameter.{suggestion(name, [*parameters, *columns])} "
                 f"Declare a parameter with --param {name}=LOW:HIGH. The columns are: {listing(columns, 40)}."
@@ -173,6 +186,8 @@ def _orthonormal(instruments: Array, weights: Array, constant: bool) -> tuple[Ar
     """The weighted instruments with Z'WZ = I, and which of them are kept."""
     shift = instruments.mean(axis=1) * constant
     columns = np.vstack([np.ones((int(constant), len(weights))), instruments - shift[:, None]]) * np.sqrt(weights)
-    scaled = columns.T / partial.yardsticks(lengths(columns, 1), np.r_[[0.0] * constant, shift], np.sqrt(len(weights)))
+    scaled = columns.T / partial.yardsticks(
+        lengths(columns, 1), np.r_[np.zeros(int(constant)), shift], np.sqrt(len(weights))
+    )
     kept = Span(triangular(scaled)).extend(range(len(columns))) if len(columns) else []
     return np.linalg.qr(scaled[:, kept])[0].T * np.sqrt(weights), [i - constant for i in kept if i >= constant]

@@ -1,6 +1,6 @@
 """Everything that `weakiv gmm` reports."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from weakiv_cli import options, progress
 from weakiv_cli.errors import DataError, Reasons, Unavailable, UsageError, listing
-from weakiv_cli.inference.estimators import Estimate, restrictions
+from weakiv_cli.inference.gmm import restrictions
 from weakiv_cli.inference.profiles import Profile, Region
 from weakiv_cli.inference.sets import ConfidenceSet
 from weakiv_cli.nonlinear import estimators, objectives, rank
@@ -17,15 +17,18 @@ from weakiv_cli.nonlinear.problem import MomentModel, Problem
 from weakiv_cli.nonlinear.search import spread
 from weakiv_cli.nonlinear.sets import Projections
 from weakiv_cli.numerics import Array
-from weakiv_cli.records import INTERNAL, Result
+from weakiv_cli.records import INTERNAL, Drawable
+from weakiv_cli.strength.coefficients import Estimate
 from weakiv_cli.strength.first_stage import ChiSquareTest, chi_square_test
 
+TESTS = {"s": "S", "k": "K", "wald": "Wald"}
 NAMES = {"two_step": "Two-step", "iterated": "Iterated", "cue": "CUE", "el": "Empirical likelihood"}
 Sets = dict[str, dict[str, ConfidenceSet | None]]
+Curves = tuple[dict[str, Profile], dict[str, Region]]
 
 
 @dataclass(frozen=True)
-class Nonlinear(Result):
+class Nonlinear(Drawable):
     """The result of `gmm`. `touches_box` lists, for each parameter, the sets that reach an end of its range."""
 
     model: MomentModel
@@ -41,8 +44,10 @@ class Nonlinear(Result):
     touches_box: dict[str, list[str]]
     unavailable: dict[str, str]
     warnings: tuple[str, ...]
-    _profiles: dict[str, Profile] = field(metadata=INTERNAL, repr=False, compare=False)
-    _regions: dict[str, Region] = field(metadata=INTERNAL, repr=False, compare=False)
+    _curves: Curves | Callable[[], Curves] = field(metadata=INTERNAL, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_curves": self._curves() if callable(self._curves) else self._curves}
 
 
 def analyse(problem: Problem, theta0: Sequence[str], level: float, with_sets: bool, plot: bool) -> Nonlinear:
@@ -56,9 +61,8 @@ def analyse(problem: Problem, theta0: Sequence[str], level: float, with_sets: bo
     disagreement = _disagreement(problem, estimates)
     projections = Projections(problem, solutions["cue"].point)
     sets: Sets = {name: {"s": None, "k": None} for name in problem.names}
-    for j, test in progress.track(
-        [(j, test) for j in range(problem.p * with_sets) for test in "sk"], "Confidence sets"
-    ):
+    wanted = [(j, test) for j in range(problem.p) for test in "sk"] if with_sets else []
+    for j, test in progress.track(wanted, "Confidence sets"):
         sets[problem.names[j]][test] = projections.confidence_set(test, j, alpha)
     if not with_sets:
         reasons["sets"] = "Left out by --no-sets."
@@ -81,19 +85,15 @@ def analyse(problem: Problem, theta0: Sequence[str], level: float, with_sets: bo
             t: reasons.attempt(f"tests.{t}", partial(_test, problem, t, null, solutions)) for t in ("s", "k", "wald")
         },
         sets=sets,
-        touches_box={
-            name: [
-                test
-                for test, found in each.items()
-                if found and (found[0][0] <= box[name][0] or found[-1][1] >= box[name][1])
-            ]
-            for name, each in sets.items()
-        },
+        touches_box={name: _touching(each, *box[name]) for name, each in sets.items()},
         unavailable=dict(reasons),
         warnings=(*warnings, *_troubles(solutions), *disagreement),
-        _profiles=_profiles(problem, projections, sets) if plot and problem.p != 2 else {},
-        _regions=_regions(problem, projections, sets) if plot and problem.p == 2 else {},
+        _curves=_curves(problem, projections, sets) if plot else partial(_curves, problem, projections, sets),
     )
+
+
+def _touching(sets: dict[str, ConfidenceSet | None], low: float, high: float) -> list[str]:
+    return [test for test, found in sets.items() if found and (found[0][0] <= low or found[-1][1] >= high)]
 
 
 def _null(problem: Problem, texts: Sequence[str]) -> dict[str, float] | None:
@@ -194,9 +194,10 @@ def _test(problem: Problem, test: str, null: dict[str, float] | None, solutions:
 def _troubles(solutions: dict[str, Solution]) -> list[str]:
     stuck = [NAMES[name] for name, each in solutions.items() if not each.convergence.converged]
     edge = [NAMES[name] for name, each in solutions.items() if each.convergence.on_boundary]
-    return [f"Did not converge: {listing(stuck)}. Do not rely on those estimates."] * bool(stuck) + [
-        f"On the edge of the box: {listing(edge)}. Their standard errors mean little; widen --param."
-    ] * bool(edge)
+    found = [f"Did not converge: {listing(stuck)}. Do not rely on those estimates."] if stuck else []
+    if edge:
+        found.append(f"On the edge of the box: {listing(edge)}. Their standard errors mean little; widen --param.")
+    return found
 
 
 def _disagreement(problem: Problem, estimates: dict[str, dict[str, Estimate] | None]) -> list[str]:
@@ -205,10 +206,12 @@ def _disagreement(problem: Problem, estimates: dict[str, dict[str, Estimate] | N
         fits = [fit[name] for fit in estimates.values() if fit]
         if np.ptp([fit.coef for fit in fits]) > min((fit.se for fit in fits if fit.se), default=np.inf):
             apart.append(name)
+    if not apart:
+        return []
     return [
         f"The estimators disagree about {listing(apart)} by more than a standard error. That is a symptom of weak "
         "identification, or of a wrong model: rely on the S and K sets."
-    ] * bool(apart)
+    ]
 
 
 def _window(problem: Problem, j: int, found: ConfidenceSet | None, points: int) -> Array:
@@ -217,6 +220,13 @@ def _window(problem: Problem, j: int, found: ConfidenceSet | None, points: int) 
         return np.linspace(0, 1, points)
     low, high = (np.array([found[0][0], found[-1][1]]) - problem.low[j]) / (problem.high[j] - problem.low[j])
     return np.linspace(max(low - 0.4 * (high - low), 0), min(high + 0.4 * (high - low), 1), points)
+
+
+def _curves(problem: Problem, projections: Projections, sets: Sets) -> Curves:
+    """The joint sets of two parameters, and otherwise each parameter's p-values."""
+    if problem.p == 2:
+        return {}, _regions(problem, projections, sets)
+    return _profiles(problem, projections, sets), {}
 
 
 def _profiles(problem: Problem, projections: Projections, sets: Sets) -> dict[str, Profile]:

@@ -1,4 +1,7 @@
-"""Arithmetic on columns. An expression is parsed and then walked against an allowed list, never executed."""
+"""Arithmetic on columns. An expression is parsed and then walked against an allowed list, never executed.
+
+Every number is a float, so that 9^9^9 is at once infinite. Nothing recurses, so a long sum is no trouble.
+"""
 
 import ast
 import keyword
@@ -10,15 +13,20 @@ import numpy as np
 
 from weakiv_cli.errors import UsageError, shorten, suggestion
 
-_MAX_LENGTH = 5000
-_TOKEN = re.compile(
+_MAX_LENGTH = 20_000
+TOKEN = re.compile(
     r"""(?P<text>"[^"]*"|'[^']*')|`(?P<quoted>[^`]+)`|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"""
-    r"""|(?P<name>[^\W\d][\w.]*)|(?P<symbol>\*\*|[=!~<>]=|&&|\|\||\S)"""
+    r"""|(?P<name>[^\W\d][\w.]*)|(?P<symbol>\*\*|[=!~<>]=|&&|\|\||%(?:in|/)?%|\S)"""
 )
 OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.true_divide, ast.Pow: np.power,
-    ast.USub: np.negative, ast.UAdd: np.positive,
-}  # fmt: skip
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.true_divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
 FUNCTIONS: dict[str, Callable[..., Any]] = {"exp": np.exp, "log": np.log, "ln": np.log, "sqrt": np.sqrt}
 
 
@@ -27,6 +35,7 @@ class Expression:
 
     functions: Mapping[str, Callable[..., Any]] = FUNCTIONS
     symbols: Mapping[str, str] = {"^": "**"}  # spellings, and what Python calls them
+    takes_keywords = False
 
     def __init__(self, source: str, flag: str) -> None:
         self.source, self._flag = source, flag
@@ -34,17 +43,25 @@ class Expression:
         if len(source) > _MAX_LENGTH:
             raise UsageError(f"{flag} is longer than the limit of {_MAX_LENGTH:,} characters. Shorten it.")
         try:
-            self.tree = ast.parse(_TOKEN.sub(self._python, source).strip(), mode="eval").body
-            self._check(self.tree)
-        except (SyntaxError, RecursionError, MemoryError):
-            hint = " Test equality with ==." * bool(re.search("(?<![=!~<>])=(?!=)", source))
+            self.tree = ast.parse(TOKEN.sub(self._python, " ".join(source.splitlines())).strip(), mode="eval").body
+        except (RecursionError, MemoryError):
+            raise self.error("it has too many terms or brackets. Shorten it.") from None
+        except (SyntaxError, ValueError):
+            hint = " Test equality with ==." if re.search("(?<![=!~<>])=(?!=)", source) else ""
             raise self.error(f"it is not a complete expression. Check its brackets and operators.{hint}") from None
+        self.steps: list[tuple[ast.expr, int]] = []  # each node with its number of operands, after those operands
+        pending = [self.tree]
+        while pending:
+            operands = self.operands(pending[-1])
+            self.steps.append((pending.pop(), len(operands)))
+            pending += operands
+        self.steps.reverse()
 
     def error(self, problem: str) -> UsageError:
         return UsageError(f"{self._flag} {shorten(self.source, 80)!r}: {problem}")
 
     def _python(self, token: re.Match[str]) -> str:
-        word, kind = token[0], token.lastgroup
+        word, kind, after = token[0], token.lastgroup, token.string[token.end() : token.end() + 20].lstrip()
         if word in self.symbols:
             return f" {self.symbols[word]} "
         if kind == "text":
@@ -55,25 +72,25 @@ class Expression:
             if word in "#\\;\0":
                 raise SyntaxError
             return word
-        if kind == "name" and token.string[token.end() :].lstrip().startswith("("):
-            if word not in self.functions or keyword.iskeyword(word):
-                known = ", ".join(self.functions)
-                raise self.error(
-                    f"there is no function {word!r}.{suggestion(word, self.functions)} There are: {known}."
-                )
+        if kind == "name" and after.startswith("("):
+            return self._function(word)
+        if kind == "name" and self.takes_keywords and re.match("=(?!=)", after):
             return word
         name = token["quoted"] or word
         if name not in self.names:
             self.names.append(name)
         return f" _{self.names.index(name)} "
 
+    def _function(self, word: str) -> str:
+        name = word.removeprefix("np.").replace(".", "_")
+        if name not in self.functions or keyword.iskeyword(name):
+            known = ", ".join(self.functions)
+            raise self.error(f"there is no function {word!r}.{suggestion(word, self.functions)} There are: {known}.")
+        return name
+
     def name(self, node: ast.AST) -> str | None:
         """The user's name that a node stands for, if it stands for one."""
         return self.names[int(node.id[1:])] if isinstance(node, ast.Name) and node.id[0] == "_" else None
-
-    def _check(self, node: ast.expr) -> None:
-        for operand in self.operands(node):
-            self._check(operand)
 
     def operands(self, node: ast.expr) -> list[ast.expr]:
         """A node's operands, if the node is allowed."""
@@ -86,19 +103,21 @@ class Expression:
                 return [operand]
             case ast.Call(ast.Name(function), [argument], []) if function in self.functions:
                 return [argument]
-        raise self.error(f"only numbers, names, + - * / ** and {', '.join(self.functions)} of one value are allowed.")
+        raise self.error("it is not arithmetic on columns, or gives a function the wrong arguments. Simplify it.")
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """The value, with numpy's broadcasting. What is undefined becomes NaN or infinite, without a warning."""
+        stack: list[Any] = []
         with np.errstate(all="ignore"):
-            return self.value(self.tree, values)
+            for node, count in self.steps:
+                operands = [stack.pop() for _ in range(count)][::-1]
+                name = self.name(node)
+                stack.append(self.apply(node, operands) if name is None else values[name])
+        return stack[0]
 
-    def value(self, node: ast.expr, values: Mapping[str, Any]) -> Any:
+    def apply(self, node: ast.expr, operands: list[Any]) -> Any:
         if isinstance(node, ast.Constant):
             return node.value
-        if (name := self.name(node)) is not None:
-            return values[name]
-        operands = [self.value(operand, values) for operand in self.operands(node)]
         if isinstance(node, ast.BinOp | ast.UnaryOp):
             return OPERATORS[type(node.op)](*operands)
         assert isinstance(node, ast.Call) and isinstance(node.func, ast.Name)

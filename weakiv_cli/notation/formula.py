@@ -1,78 +1,59 @@
-"""Split a formula in linearmodels' or fixest's notation into its parts. formulaic reads each part."""
+"""From the options to an equation, in whichever notation the user chose."""
 
-import re
-from typing import NamedTuple
+from collections.abc import Collection
+from importlib import import_module
 
 from weakiv_cli.errors import UsageError
+from weakiv_cli.formats.source import Name
+from weakiv_cli.notation import exogeneity, groups, outline, roles
+from weakiv_cli.notation.equation import Equation
+from weakiv_cli.notation.header import Header
+from weakiv_cli.notation.spec import Spec
 
-_QUOTED = r"""`[^`]*`|"[^"]*"|'[^']*'"""
-_FORMS = "Write y ~ w + [x ~ z], or y ~ w | x ~ z, or y ~ w | effects | x ~ z."
-
-
-class Parts(NamedTuple):
-    """The text of each part of a formula."""
-
-    exog: str
-    instruments: str
-    endog: str
-    y: str
-    effects: list[str]
+# The modules of this package that have EXAMPLE, `recognises(parts)` and `parse(parts, header)`, where the parts are
+# the formula split at each |. The first that recognises a formula reads it.
+NOTATIONS = ("stata", "linearmodels", "lfe", "fixest", "ivreg")
+_MAX_LENGTH = 100_000
 
 
-def _outline(text: str) -> str:
-    """The text with whatever is quoted or inside brackets blanked, the outermost brackets apart."""
-    depth, outline = 0, []
-    for character in re.sub(_QUOTED, lambda quoted: "_" * len(quoted[0]), text):
-        depth -= character in ")]}"
-        outline.append("_" if depth else character)
-        depth += character in "([{"
-        if depth < 0:
-            break
-    if depth:
-        raise UsageError(f"--formula has unbalanced brackets. {_FORMS}")
-    return "".join(outline)
-
-
-def _split(text: str, mark: str) -> list[str]:
-    cuts = [-1, *(i for i, character in enumerate(_outline(text)) if character == mark), len(text)]
-    return [text[start + 1 : end].strip() for start, end in zip(cuts, cuts[1:])]  # noqa: RUF007
-
-
-def split(formula: str) -> Parts:
-    """The parts of a formula."""
-    main, *others = _split(formula, "|")
-    if bracket := re.search(r"\[_*\]", _outline(main)):
-        first_stage = main[bracket.start() + 1 : bracket.end() - 1]
-        before, after = main[: bracket.start()].rstrip(), main[bracket.end() :].lstrip()
-        if not before.endswith(("~", "+")) or after[:1] not in ("", "+", "-"):
-            raise UsageError(f"In --formula, [x ~ z] must be a term of its own. {_FORMS}")
-        main = f"{before.removesuffix('+')} {after}"
+def resolve(spec: Spec, header: Header, taken: Collection[Name], with_roles: bool = True) -> Equation:
+    """The model, with its effects and clusters. `taken` columns get no role from the header."""
+    effects = [effect for item in header.items(spec.absorb) for effect in groups.effects(item, header, "--absorb")]
+    clusters = [way for item in header.items(spec.cluster) for way in groups.groupings(item, header, "--cluster")]
+    if spec.cluster and not clusters:
+        raise UsageError("--cluster names no column. Give one, or leave it out.")
+    if not with_roles:
+        equation = Equation()
+    elif spec.formula is not None:
+        equation = _parse(spec.formula, header)
+    elif spec.has_roles:
+        equation = roles.from_flags(spec, header)
     else:
-        first_stage = others.pop() if others else ""
-        first_stage = first_stage[1:-1] if re.fullmatch(r"\(_*\)", _outline(first_stage)) else first_stage
-    outer, inner = _split(main, "~"), _split(first_stage, "~")
-    if len(outer) != 2 or len(inner) != 2 or not all(inner) or len(others) > 1:
-        raise UsageError(f"--formula needs one outcome equation and one first stage. {_FORMS}")
-    effects = [effect for part in others for effect in _split(part, "+") if effect not in ("", "0", "1")]
-    exog, instruments, endog, y = (_translate(part) for part in (outer[1], inner[1], inner[0], outer[0]))
-    return Parts(exog.removeprefix("+").strip(), instruments, endog, y, [effect.replace("`", "") for effect in effects])
+        grouped = [column for columns in [*clusters, *(effect.columns for effect in effects)] for column in columns]
+        equation = roles.from_header(header, [*taken, *grouped])
+    if clusters and equation.clusters and set(clusters) != set(equation.clusters):
+        raise UsageError("The formula and --cluster give different clusters. Give them once.")
+    equation.effects = list(dict.fromkeys(effects + equation.effects))
+    equation.clusters = list(dict.fromkeys(clusters or equation.clusters))
+    equation.constant &= spec.constant
+    equation.settle_roles()
+    if with_roles and not (equation.endog and equation.instruments):
+        raise UsageError("--formula needs at least one endogenous regressor and one instrument that is no regressor.")
+    equation.invalid = exogeneity.warnings(equation, header)
+    return equation
 
 
-def _translate(part: str) -> str:
-    """fixest's and R's spellings, in formulaic's. There x^2 would be read as x without a word."""
-    name = r"(?:`[^`]+`|[^\W\d][\w.]*)"
-
-    def respell(match: re.Match[str]) -> str:
-        if match["factor"]:
-            return f"C({match['factor']})" + (f":{match['by']}" if match["by"] else "")
-        return {"^": "**", "factor(": "C(", "as.factor(": "C("}.get(match[0], match[0])
-
-    part = re.sub(
-        rf"{_QUOTED}|(?<![\w.])(?:i\(\s*(?P<factor>{name})\s*(?:,\s*(?P<by>{name})\s*)?\)|(?:as\.)?factor\()|\^",
-        respell,
-        part,
-    )
-    part = re.sub(r":i\.([^\W\d]\w*)", r":C(\1)", part)
-    for power in reversed(list(re.finditer(r"[\w.]+(?:\(_*\))?\s*\*\*\s*[\d.]+", _outline(part)))):
-        part = f"{part[: power.start()]}I({part[power.start() : power.end()]}){part[power.end() :]}"
-    return part
+def _parse(formula: str, header: Header) -> Equation:
+    if len(formula) > _MAX_LENGTH:
+        raise UsageError(f"--formula is longer than the limit of {_MAX_LENGTH:,} characters. Use role lists and globs.")
+    parts = outline.pieces(" ".join(formula.splitlines()), "|")
+    modules = [import_module(f"weakiv_cli.notation.{name}") for name in NOTATIONS]
+    notation = next((module for module in modules if module.recognises(parts)), None)
+    if notation is None:
+        examples = "; ".join(module.EXAMPLE for module in modules)
+        raise UsageError(f"--formula needs one outcome equation and one first stage. Write one of: {examples}.")
+    equation: Equation = notation.parse(parts, header)
+    terms = [term for role in equation.roles.values() for term in role]
+    bare = all(len(term.factors) == 1 and term.factors[0].column and not term.factors[0].coding for term in terms)
+    equation.plain |= bare and equation.constant and "`" not in formula
+    return equation

@@ -1,19 +1,13 @@
-"""Match the names that a user types to a table's columns."""
+"""Match the names that a user types to a source's columns."""
 
 import re
 import unicodedata
 from fnmatch import fnmatchcase
-from typing import NamedTuple
 
-from weakiv_cli.errors import DataError, listing, suggestion
-from weakiv_cli.formats.source import Table
-
-
-class Name(NamedTuple):
-    """A column: its position in the table, and its name for reports."""
-
-    position: int
-    text: str
+from weakiv_cli.errors import DataError, UsageError, listing, suggestion
+from weakiv_cli.formats.source import Name, Source
+from weakiv_cli.notation import operators, outline
+from weakiv_cli.notation.operators import Shift
 
 
 def _fold(name: str) -> str:
@@ -23,11 +17,15 @@ def _fold(name: str) -> str:
 
 
 class Header:
-    """An exact match wins. Otherwise letter case and spaces do not matter, and a space matches an underscore."""
+    """An exact match wins. Otherwise letter case and spaces do not matter, and a space matches an underscore.
 
-    def __init__(self, table: Table) -> None:
-        self._table = table
-        self.columns = [Name(i, name.strip()) for i, name in enumerate(table.names) if name.strip()]
+    A name with a time operator becomes one more column, which `shifted` describes.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self.columns = [Name(i, name.strip()) for i, name in enumerate(source.names) if name.strip()]
+        self.shifted: dict[Name, tuple[Name, Shift]] = {}
         self._folded: dict[str, list[Name]] = {}
         for column in self.columns:
             self._folded.setdefault(_fold(column.text), []).append(column)
@@ -38,34 +36,76 @@ class Header:
     def one(self, name: str, flag: str) -> Name:
         """The column that `name` means."""
         alike = self._folded.get(_fold(name), [])
-        exact = [column for column in alike if self._table.names[column.position] == name]
+        exact = [column for column in alike if self._source.names[column.position] == name]
         found = exact or [column for column in alike if column.text == name.strip()] or alike
         if len(found) == 1:
             return found[0]
-        texts = [column.text for column in self.columns]
         if not found:
-            hint = "".join(f" {note}" for note in [*self._table.notes, *self._table.warnings])
-            raise DataError(
-                f"{flag}: there is no column {name!r}.{suggestion(name, texts)} The columns are: "
-                f"{listing(texts, 40)}.{hint}"
-            )
+            if parts := operators.split(name):
+                return self.shift(self.one(parts[1], flag), parts[0])
+            raise self._absent(name, flag)
         if len({column.text for column in found}) > 1:
             raise DataError(f"{flag}: {name!r} could be {listing(column.text for column in found)}. Type it exactly.")
-        place = f"The header on line {self._table.header_line}" if self._table.header_line else "The header"
+        place = f"The header on line {self._source.header_line}" if self._source.header_line else "The header"
         positions = listing(column.position + 1 for column in found)
         raise DataError(f"{place} has the duplicate name {found[0].text!r}, in columns {positions}. Rename one.")
 
-    def many(self, texts: tuple[str, ...], flag: str) -> list[Name]:
-        """The columns of comma lists that may hold globs, in order and each once."""
-        found: list[Name] = []
-        for text in texts:
-            for name in [text] if self.has(text) else filter(None, map(str.strip, text.split(","))):
-                found += [self.one(match, flag) for match in self._expand(name)]
-        return list(dict.fromkeys(found))
-
-    def _expand(self, name: str) -> list[str]:
-        if self.has(name) or not re.search(r"[*?\[]", name):
-            return [name]
+    def _absent(self, name: str, flag: str) -> DataError:
+        """A column whose name is only part of what was typed is not suggested, since it would be another model."""
         texts = [column.text for column in self.columns]
-        exact = [text for text in texts if fnmatchcase(text, name)]
-        return exact or [text for text in texts if fnmatchcase(_fold(text), _fold(name))] or [name]
+        parts = set(re.split(r"\W+", name.casefold()))
+        near = suggestion(name, texts) if len(parts) == 1 or not parts & set(map(str.casefold, texts)) else ""
+        hint = "".join(f" {note}" for note in [*self._source.notes, *self._source.warnings])
+        return DataError(f"{flag}: there is no column {name!r}.{near} The columns are: {listing(texts, 40)}.{hint}")
+
+    def shift(self, column: Name, shift: Shift) -> Name:
+        """The column with a time operator applied."""
+        column, earlier = self.shifted.get(column, (column, Shift(0, 0)))
+        shift = earlier.then(shift)
+        if not shift.prefix:
+            return column
+        known = (name for name, made_of in self.shifted.items() if made_of == (column, shift))
+        name = next(known, Name(len(self._source.names) + len(self.shifted), f"{shift.prefix}.{column.text}"))
+        self.shifted[name] = column, shift
+        return name
+
+    def items(self, texts: tuple[str, ...]) -> list[str]:
+        """The items of comma lists. A column's own name may hold commas."""
+        found = []
+        for text in texts:
+            found += [text] if self.has(text) else filter(None, outline.split_list(text))
+        return found
+
+    def many(self, texts: tuple[str, ...], flag: str) -> list[Name]:
+        """The columns of comma lists, in order and each once."""
+        return list(dict.fromkeys(column for item in self.items(texts) for column in self.matching(item, flag)))
+
+    def matching(self, item: str, flag: str) -> list[Name]:
+        """The columns of a name, a glob, a range such as z1-z3, or any of those after a time operator."""
+        if self.has(item):
+            return [self.one(item, flag)]
+        if several := operators.expand(item):
+            return [column for each in several for column in self.matching(each, flag)]
+        if columns := self._range(item, flag):
+            return columns
+        texts = [column.text for column in self.columns]
+        if re.search(r"[*?\[]", item):
+            exact = [text for text in texts if fnmatchcase(text, item)]
+            if found := exact or [text for text in texts if fnmatchcase(_fold(text), _fold(item))]:
+                return [self.one(text, flag) for text in found]
+        if parts := operators.split(item):
+            return [self.shift(column, parts[0]) for column in self.matching(parts[1], flag)]
+        raise self._absent(item, flag)
+
+    def _range(self, item: str, flag: str) -> list[Name]:
+        """As in Stata, every column from the first to the last, in the order of the file."""
+        for dash in re.finditer("-", item):
+            ends = item[: dash.start()].strip(), item[dash.end() :].strip()
+            if all(map(self.has, ends)):
+                first, last = (self.one(end, flag).position for end in ends)
+                if first > last:
+                    raise UsageError(f"{flag}: in the range {item}, {ends[1]} comes first in the file. Swap the ends.")
+                columns = [self.one(c.text, flag) for c in self.columns if first <= c.position <= last]
+                self._source.notes.append(f"{item} is the range {listing(column.text for column in columns)}.")
+                return columns
+        return []

@@ -1,52 +1,56 @@
-"""Which columns are the outcome, the endogenous regressors, the instruments and the controls."""
+"""Role lists: --y, --endog, --instruments and --exog, or else the roles that the header's names suggest."""
 
 import re
 from collections.abc import Collection
-from typing import NamedTuple
 
 from weakiv_cli.errors import DataError, UsageError, listing
-from weakiv_cli.notation.header import Header, Name
+from weakiv_cli.formats.source import Name
+from weakiv_cli.notation.equation import Equation, Factor, Term
+from weakiv_cli.notation.header import Header
 from weakiv_cli.notation.spec import Spec
 
 _SUFFIX = r"\d*(?:_.+)?"
 _EXAMPLE = "--y OUTCOME --endog REGRESSOR --instruments Z1,Z2 --exog W1,W2"
 
 
-class Roles(NamedTuple):
-    """Columns by role, in the order in which the model takes them. `y` has at most one."""
-
-    exog: list[Name]
-    instruments: list[Name]
-    endog: list[Name]
-    y: list[Name]
+def _listed(columns: list[Name]) -> list[Term]:
+    return [Term((Factor.of(column),)) for column in columns]
 
 
-def from_flags(spec: Spec, header: Header) -> Roles:
-    """The roles that the flags give."""
-    y = [header.one(spec.y, "--y")] if spec.y else []
-    exog, instruments, endog = (header.many(getattr(spec, role), f"--{role}") for role in Roles._fields[:3])
-    roles = Roles(exog, instruments, endog, y)
+def terms(texts: tuple[str, ...], header: Header, flag: str) -> list[Term]:
+    """The terms of comma lists. An item that is not a name or a glob is read as a variable list of Stata's."""
+    found: list[Term] = []
+    for item in header.items(texts):
+        try:
+            found += _listed(header.matching(item, flag))
+        except DataError:
+            balanced = item.count("(") == item.count(")")
+            if not balanced or not (re.search(r"[.#(]", item) or all(map(header.has, item.split()))):
+                raise
+            from weakiv_cli.notation.stata import VariableLists
+
+            found += VariableLists(header, flag).terms(item)
+    return list(dict.fromkeys(found))
+
+
+def from_flags(spec: Spec, header: Header) -> Equation:
+    equation = Equation(
+        y=terms((spec.y,), header, "--y") if spec.y else [],
+        endog=terms(spec.endog, header, "--endog"),
+        instruments=terms(spec.instruments, header, "--instruments"),
+        exog=terms(spec.exog, header, "--exog"),
+        plain=True,
+    )
+    if len(equation.y) > 1:
+        raise UsageError(f"--y {spec.y} names {len(equation.y)} columns. Give one; weakiv table compares several.")
     for role in ("endog", "instruments"):
-        if not getattr(roles, role):
+        if not equation.roles[role]:
             raise UsageError(f"--{role} is missing. Give all the roles, as in {_EXAMPLE}, or none to use the header.")
-    check_distinct({role: [name.text for name in names] for role, names in roles._asdict().items()})
-    return roles
+    return equation
 
 
-def check_distinct(roles: dict[str, list[str]]) -> None:
-    """Refuse a column or term that has two roles."""
-    seen: dict[str, str] = {}
-    for role, names in roles.items():
-        for name in names:
-            if seen.setdefault(name, role) != role:
-                hint = (
-                    " Controls serve as their own instruments." if (seen[name], role) == ("exog", "instruments") else ""
-                )
-                raise UsageError(f"{name!r} has two roles: {seen[name]} and {role}. Keep it in one.{hint}")
-
-
-def from_header(header: Header, taken: Collection[Name]) -> tuple[Roles, str]:
-    """The roles that the names suggest, and a note of what was assumed. `taken` columns have other uses."""
+def from_header(header: Header, taken: Collection[Name]) -> Equation:
+    """`taken` columns have other uses."""
     free = [column for column in header.columns if column not in taken]
 
     def named(pattern: str) -> list[Name]:
@@ -55,14 +59,20 @@ def from_header(header: Header, taken: Collection[Name]) -> tuple[Roles, str]:
     y = [header.one("y", "The header")] if named("y") else []
     endog = named(rf"(?:endog|endo|d){_SUFFIX}" + (r"|y\d+(?:_.+)?" if y else ""))
     exog = named(rf"(?:w|exog{'|x' if endog else ''}){_SUFFIX}")
-    roles = Roles(exog, named(rf"(?:z|iv|inst){_SUFFIX}"), endog or named(rf"x{_SUFFIX}"), y)
-    if not roles.endog or not roles.instruments:
+    endog, instruments = endog or named(rf"x{_SUFFIX}"), named(rf"(?:z|iv|inst){_SUFFIX}")
+    if not endog or not instruments:
         raise DataError(
-            "The header does not show which columns are the "
-            f"{'instruments' if roles.endog else 'endogenous regressors'}. "
+            f"The header does not show which columns are the {'instruments' if endog else 'endogenous regressors'}. "
             f"The columns are: {listing((column.text for column in header.columns), 40)}. Name the roles, as in: "
             f"weakiv test DATA {_EXAMPLE}"
         )
-    used = {name for names in roles for name in names}
-    unused = listing(column.text for column in free if column not in used)
-    return roles, "Roles were assumed from the column names." + (f" Left out: {unused}." if unused else "")
+    unused = listing(column.text for column in free if column not in {*y, *endog, *exog, *instruments})
+    note = "Roles were assumed from the column names." + (f" Left out: {unused}." if unused else "")
+    return Equation(
+        y=_listed(y),
+        endog=_listed(endog),
+        instruments=_listed(instruments),
+        exog=_listed(exog),
+        plain=True,
+        notes=[note],
+    )

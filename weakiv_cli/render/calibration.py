@@ -1,5 +1,7 @@
 """The report of `weakiv calibrate`."""
 
+from typing import Any
+
 from weakiv_cli.inference.calibrate import SCREEN, Calibration
 from weakiv_cli.render import model as model_lines
 from weakiv_cli.render.document import Document, Table, Text, fixed, percent
@@ -17,7 +19,7 @@ def table(result: Calibration) -> Document:
     sizes = {
         "Size of the 5% t-test": result.size,
         f"Size after screening on F > {SCREEN:g}": result.size_after_screening,
-        "Size of the two-step test": result.two_step_size,
+        f"Size of t if F > {SCREEN:g}, else AR": result.two_step_size,
     }
     lines = [["Median t-statistic", *(fixed(value, 3) for value in vars(result.median_t).values())]]
     lines += [
@@ -27,7 +29,7 @@ def table(result: Calibration) -> Document:
     method = (
         f"The effective F is {fixed(result.effective_F)}, and exceeds {SCREEN:g} in "
         f"{percent(result.share_passing_screen, 1)} of "
-        f"{result.draws:,} draws. The two-step test uses AR when it does not. The percentiles are over "
+        f"{result.draws:,} draws. The percentiles are over "
         f"{result.posterior_draws:,} posterior draws of the coefficient and the first stage."
     )
     header = ["Quantity", "At estimates", "Sim. s.e.", "5th pct", "95th pct"]
@@ -38,5 +40,10 @@ def table(result: Calibration) -> Document:
     ]
 
 
-def document(result: Calibration, verbose: bool) -> Document:
+def document(result: Calibration, verbose: bool = False) -> Document:
     return [*model_lines.describe(result.model, verbose), *table(result), Text(sentence(result), "strong")]
+
+
+def records(result: Calibration) -> list[dict[str, Any]]:
+    names = "median_t", "size", "size_after_screening", "two_step_size"
+    return [{"quantity": name, **vars(getattr(result, name))} for name in names]

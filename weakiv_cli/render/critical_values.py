@@ -13,6 +13,7 @@ P_VALUE_FORMAT = ".4g"
 def label(row: Row) -> str:
     """The criterion in words."""
     name = Family(row.estimator, row.criterion, row.n).label
+    name = "TSLS worst size" if row._worst_case else name
     return f"{name} of a {percent(row.wald_level)} test" if row.criterion == "size" else name
 
 

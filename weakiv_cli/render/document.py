@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 NOTHING = "n/a"
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
@@ -55,6 +55,10 @@ def significant(value: float | None, digits: int = 4) -> str:
 
 def p_value(value: float | None) -> str:
     return NOTHING if value is None else "<0.0001" if value < 0.0001 else f"{value:.4f}"
+
+
+def chi_square(name: str, test: Any) -> str:
+    return f"{name}: chi2({test.df}) = {fixed(test.statistic)}, p-value {p_value(test.p_value)}."
 
 
 def percent(value: float | None, decimals: int | None = None) -> str:

@@ -64,9 +64,8 @@ def document(result: Experiment) -> Document:
     constants = [f"{key} = {_input(key, first)}" for key in inputs if key not in varying]
     constants += [f"{first['criterion']} tolerance = {first['tolerance']:g}"] if "criterion" in first else []
     sample = f"{first['nobs']:,} observations" if first.get("nobs") else "the weak-instrument limit"
-    blocks: Document = [
-        Text(f"{first['draws']:,} draws of {sample}{', with ' * bool(constants)}{', '.join(constants)}.")
-    ]
+    settings = f", with {', '.join(constants)}" if constants else ""
+    blocks: Document = [Text(f"{first['draws']:,} draws of {sample}{settings}.")]
     for title, columns in _TABLES[result.experiment].items():
         shown = [row for row in rows if "approx_wald" not in columns or row["approx_wald"] is not None]
         if not shown:
@@ -80,7 +79,7 @@ def document(result: Experiment) -> Document:
         ]
         if not varying:
             lines, footer = [["value", *lines[0]]], ["s.e.", *footer]
-        header = [*(_INPUTS[key] for key in varying), *[""] * (not varying), *columns.values()]
+        header = [*(_INPUTS[key] for key in varying), *([] if varying else [""]), *columns.values()]
         blocks.append(Table(title, header, [*lines, footer], max(len(varying), 1)))
     if any(row.get("sd", 0) is None for row in rows):
         blocks.append(Text(f"{NOTHING}: the moment does not exist (or rho is 0). The quantiles always do.", "detail"))

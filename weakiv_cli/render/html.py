@@ -1,15 +1,15 @@
 """`weakiv report`: one self-contained page. It arranges results, and computes nothing."""
 
+import os
 from base64 import b64encode
+from collections.abc import Iterable
 from html import escape
 from typing import Any
 
-from weakiv_cli.inference.calibrate import Calibration
-from weakiv_cli.inference.result import Inference
+from weakiv_cli.comparison.report import Report
+from weakiv_cli.files import atomic_write
 from weakiv_cli.render import calibration, inference, model, strength
 from weakiv_cli.render.document import Document, Table, Text, printable
-from weakiv_cli.render.figures import canvas, reports
-from weakiv_cli.strength.result import Strength
 from weakiv_cli.version import __version__
 
 _STYLE = """
@@ -40,12 +40,15 @@ pre { background: #f4f6f8; padding: .8rem; white-space: pre-wrap; overflow-wrap:
 _REFERENCES = (
     "Anderson, T. W. and H. Rubin (1949). Estimation of the parameters of a single equation in a complete system of "
     "stochastic equations.",
+    "Andrews, I. (2018). Valid two-step identification-robust confidence sets for GMM.",
     "Andrews, I., J. H. Stock and L. Sun (2019). Weak instruments in IV regression: theory and practice.",
     "Hausman, J., J. H. Stock and M. Yogo (2005). Asymptotic properties of the Hahn-Hausman test for weak instruments.",
     "Kleibergen, F. (2002). Pivotal statistics for testing structural parameters in instrumental variables regression.",
+    "Kolesar, M. (2013). Estimation in an instrumental variables model with treatment effect heterogeneity.",
     "Lee, D. S., J. McCrary, M. J. Moreira and J. Porter (2022). Valid t-ratio inference for IV.",
     "Lewis, D. J. and K. Mertens (2025). A robust test for weak instruments for 2SLS with multiple endogenous "
     "regressors.",
+    "Mikusheva, A. and L. Sun (2022). Inference with many weak instruments.",
     "Montiel Olea, J. L. and C. Pflueger (2013). A robust test for weak instruments.",
     "Moreira, M. J. (2003). A conditional likelihood ratio test for structural models.",
     "Skeels, C. L. and F. Windmeijer (2016). On the Stock-Yogo tables.",
@@ -66,7 +69,7 @@ def _blocks(document: Document) -> str:
 
 def _table(table: Table) -> str:
     def row(tag: str, cells: Any) -> str:
-        sides = (' class="left"' * table.left(i) for i in range(len(cells)))
+        sides = (' class="left"' if table.left(i) else "" for i in range(len(cells)))
         return "<tr>" + "".join(f"<{tag}{side}>{_text(cell)}</{tag}>" for side, cell in zip(sides, cells)) + "</tr>"
 
     body = "\n".join(row("td", cells) for cells in table.rows)
@@ -75,39 +78,63 @@ def _table(table: Table) -> str:
 
 
 def _image(figure: Any, description: str) -> str:
+    from weakiv_cli.render.figures import canvas
+
     if figure is None:
         return ""
     content = b64encode(canvas.encode(figure, "svg")).decode()
     return f'<img alt="{_text(description)}" src="data:image/svg+xml;base64,{content}">'
 
 
-def page(tested: Strength, inferred: Inference, calibrated: Calibration | str, command: str) -> str:
-    """`calibrated` is the reason, where there is no calibration."""
-    verdict = tested.verdict
+def _warnings(warnings: Iterable[str]) -> str:
+    return "".join(f'<p class="warning">{_text(each)}</p>' for each in warnings)
+
+
+def fragment(document: Document) -> str:
+    """A report for a notebook, whose own styles it follows."""
+    rules = (
+        ".left { text-align: left; }",
+        ".detail { font-size: .9em; opacity: .8; margin: 0; }",
+        "h3 { font-size: 1em; }",
+    )
+    style = " ".join(
+        f".weakiv {rule}"
+        for rule in (*rules, *(f".{name} {{ font-weight: 600; }}" for name in ("strong", "good", "bad")))
+    )
+    return f'<div class="weakiv tex2jax_ignore mathjax_ignore"><style>{style}</style>\n{_blocks(document)}\n</div>'
+
+
+def write(result: Report, path: str | os.PathLike[str]) -> None:
+    content = page(result).encode(errors="replace")
+    with atomic_write(path) as file:
+        file.write(content)
+
+
+def page(result: Report) -> str:
+    from weakiv_cli.render.figures import canvas, reports
+
+    tested, inferred, calibrated, verdict = result.test, result.infer, result.calibrate, result.test.verdict
     title = f"Instrument strength and the effect of {', '.join(tested.model.endog)} on {tested.model.y}"
     lead: Document = [Text(strength.headline(verdict), "strong")] if verdict else []
-    lead += [*strength.verdict_lines(tested), *strength.assumption(tested), *inference.recommendation(inferred)]
-    warnings = "".join(
-        f'<p class="warning">{_text(each)}</p>' for each in dict.fromkeys(tested.warnings + inferred.warnings)
-    )
+    lead += [*strength.verdict_lines(tested), *inference.recommendation(inferred)]
+    first = _warnings(inferred._invalid)
+    warnings = _warnings(each for each in result.warnings if each not in inferred._invalid)
     with canvas.style():
-        if isinstance(calibrated, str):
-            simulated = _blocks([Text(calibrated)])
-        else:
+        simulated = _blocks([Text(result.unavailable.get("calibrate", ""))])
+        if calibrated:
             simulated = _blocks([Text(calibration.sentence(calibrated)), *calibration.table(calibrated)])
             simulated += _image(reports.calibration(calibrated), "The simulated t-statistic beside the normal density")
+        is_short = tested.model.K2 + len(tested.model.exog) < 60
         sections = {
-            "Model and sample": _blocks(
-                model.describe(tested.model, verbose=tested.model.K2 + len(tested.model.exog) < 60)
-            ),
+            "Model and sample": _blocks(model.describe(inferred.model, verbose=is_short)),
             "Instrument strength": _image(reports.strength(tested), "The deciding statistic beside its critical values")
             + _blocks(strength.tables(tested, False)),
-            "Estimates": _blocks(inference.estimates(inferred)),
+            "Estimates": _blocks(inference.estimates(inferred, is_short)),
             "Robust tests and confidence sets": _blocks(inference.robust(inferred, False))
             + _image(reports.inference(inferred, stacked=True), "Each test's p-value against the coefficient"),
             "Calibration": simulated,
             "References": "<ul>" + "".join(f"<li>{_text(each)}</li>" for each in _REFERENCES) + "</ul>",
-            "Command": f'<pre>{_text(command)}</pre><p class="detail">Made with weakiv {__version__}.</p>',
+            "Command": f'<pre>{_text(result._command)}</pre><p class="detail">Made with weakiv {__version__}.</p>',
         }
     body = "\n".join(f"<section><h2>{name}</h2>\n{content}\n</section>" for name, content in sections.items())
     return f"""<!DOCTYPE html>
@@ -121,6 +148,7 @@ def page(tested: Strength, inferred: Inference, calibrated: Calibration | str, c
 </head>
 <body><main>
 <h1>{_text(title)}</h1>
+{first}
 <section class="verdict{"" if verdict and not verdict.weak else " weak"}" aria-label="Verdict">
 {_blocks(lead)}
 </section>

@@ -1,133 +1,171 @@
-"""The report of `weakiv infer`."""
+"""The report of `weakiv infer`. Each method brings its own label, reference and remark."""
 
-from collections.abc import Iterable, Mapping
+from typing import Any
 
-from weakiv_cli.inference.estimators import Estimate
+from weakiv_cli.errors import listing
 from weakiv_cli.inference.result import Inference
-from weakiv_cli.inference.sets import ConfidenceSet
-from weakiv_cli.options import ESTIMATOR_NAMES
 from weakiv_cli.render import model as model_lines
-from weakiv_cli.render.document import NOTHING, Document, Table, Text, fixed, intervals, p_value, percent, significant
-from weakiv_cli.render.strength import STATISTICS
-
-METHODS = {
-    "wald": "Wald", "ar": "AR", "k": "K", "clr": "CLR", "tf": "tF", "two_step": "Two-step",
-    "ar_bootstrap": "AR bootstrap", "s": "S",
-}  # fmt: skip
-_IN_FULL = {"ar": "Anderson-Rubin (AR)", "clr": "conditional likelihood ratio (CLR)"}
-
-
-def estimate_table(title: str, names: Iterable[str], fits: Mapping[str, Mapping[str, Estimate] | None]) -> Table:
-    """One line an estimator, with each coefficient beside its standard error."""
-    names = list(names)
-    lines = [
-        [
-            estimator,
-            *(
-                cell
-                for name in names
-                for cell in ((significant(fit[name].coef), f"({significant(fit[name].se)})") if fit else (NOTHING, ""))
-            ),
-        ]
-        for estimator, fit in fits.items()
-    ]
-    return Table(title, ["Estimator", *(cell for name in names for cell in (name, "(s.e.)"))], lines)
+from weakiv_cli.render.document import (
+    NOTHING,
+    Document,
+    Table,
+    Text,
+    chi_square,
+    fixed,
+    intervals,
+    p_value,
+    percent,
+    significant,
+)
 
 
-def recommendation(result: Inference) -> Document:
-    if result.recommended is None:
-        return [Text(f"No robust confidence set is available. {result.unavailable['sets.ar']}", "bad")]
-    chosen = {name: sets[result.recommended] for name, sets in result.sets.items()}
-    found = "; ".join(f"{name} in {intervals(each) if each else 'the empty set'}" for name, each in chosen.items())
-    what = f"the {percent(result.level)} {_IN_FULL[result.recommended]} set, valid however weak the instruments are"
-    return [Text(f"Recommended: {found}", "strong"), Text(f"This is {what}.", "detail")]
-
-
-def document(result: Inference, verbose: bool) -> Document:
+def document(result: Inference, verbose: bool = False) -> Document:
     return [
+        *model_lines.doubts(result._invalid),
         *recommendation(result),
         *model_lines.describe(result.model, verbose),
-        *estimates(result),
+        *estimates(result, verbose),
         *robust(result, verbose),
     ]
 
 
-def estimates(result: Inference) -> Document:
-    names = ESTIMATOR_NAMES | {"fuller": f"Fuller({result.fuller:g})", "gmm": "Two-step GMM"}
-    fits = {names[key]: fit for key, fit in result.estimates.items()}
-    blocks: Document = [estimate_table("Estimates, with conventional standard errors", result.model.endog, fits)]
-    if test := result.overid:
-        name = "Sargan" if result.model.vcov == "homoskedastic" else "Hansen J"
-        blocks.append(
-            Text(
-                f"Over-identification ({name}): chi2({test.df}) = {fixed(test.statistic)}, p-value "
-                f"{p_value(test.p_value)}.",
-                "detail",
-            )
+def recommendation(result: Inference) -> Document:
+    if result.recommended is None:
+        return [Text(f"No robust confidence set is available. {result.unavailable['recommended']}", "bad")]
+    chosen = {name: sets[result.recommended] for name, sets in result.sets.items()}
+    found = "; ".join(f"{name} in {intervals(each) if each else 'the empty set'}" for name, each in chosen.items())
+    if fit := result.estimates.get("ujive") if result.recommended == "jackknife" else None:
+        found += "".join(f", around UJIVE = {significant(each.coef)} ({significant(each.se)})" for each in fit.values())
+    what = f"the {percent(result.level)} {result._methods[result.recommended].in_full} set"
+    if result._invalid:
+        claim = "It allows weak instruments, but not what the warning above finds."
+    elif result.recommended in ("jackknife", "sign_flip") or result.strong:
+        claim = "It allows weak instruments."
+    else:
+        claim = "It is valid however weak the instruments are."
+    lines = [f"This is {what}, since {result.recommended_because}. {claim}"]
+    if result.recommended == "jackknife":
+        lines.append(
+            "Each row's own error enters its first-stage fit, which pulls TSLS towards OLS and inflates the usual F. "
+            "UJIVE leaves the row, or its cluster, out of that fit."
         )
-    return blocks + model_lines.reasons(
-        result.unavailable, [key for key in result.unavailable if key.startswith("estimates")]
+    if any(each is not None and not each.bounded for each in chosen.values()):
+        lines.append(
+            "It is unbounded: the instruments are too weak to rule out very large effects. Report it as it is."
+        )
+    return [Text(f"Recommended: {found}", "strong"), *(Text(line, "detail") for line in lines)]
+
+
+def _shown(result: Inference, keys: Any, verbose: bool) -> list[str]:
+    return [key for key in keys if verbose or result._methods[key].is_shown]
+
+
+def estimates(result: Inference, verbose: bool) -> Document:
+    keys, model = _shown(result, result.estimates, verbose), result.model
+    fits = {result._methods[key].label: result.estimates[key] for key in keys}
+    blocks: Document = [
+        model_lines.estimate_table("Estimates, with conventional standard errors", "Estimator", model.endog, fits)
+    ]
+    name = {"homoskedastic": "Sargan", "summary": "Cochran's Q"}.get(model.vcov, "Hansen J")
+    lines = [chi_square(f"Over-identification ({name})", result.overid)] if result.overid else []
+    if result.endogeneity and (verbose or "endogeneity" in result._asked):
+        lines.append(
+            f"{chi_square('Endogeneity of the regressors', result.endogeneity)} This assumes strong instruments."
+        )
+    if result.orthog:
+        tested = f"Exogeneity of {listing(result.orthog.columns)}"
+        lines.append(
+            f"{chi_square(tested, result.orthog)} This assumes that the other instruments are strong and valid."
+        )
+    blocks += [Text(line, "detail") for line in lines]
+    missing = [f"estimates.{key}{end}" for key in keys for end in ("", ".se")]
+    blocks += model_lines.reasons(
+        result.unavailable, [*missing, "orthog", *(["endogeneity"] if verbose else result._asked)]
     )
+    if verbose:
+        form = result.reduced_form.coefficients if result.reduced_form else None
+        blocks += model_lines.coefficient_table(
+            "Coefficients of the other columns", {"Reduced form": form, "TSLS": result.controls["tsls"]}
+        )
+    return blocks
 
 
 def robust(result: Inference, verbose: bool) -> Document:
-    """The tests and the sets. Methods that cannot apply to a model of this shape are left out unless `verbose`."""
-    model = result.model
-    absent = set() if verbose else {"tf"} if model.K2 > 1 else set()
-    absent |= {"clr"} if model.n > 1 and not verbose else set()
-    null = ", ".join(f"{name} = {value:g}" for name, value in result.beta0.items())
-    reference = f"F({model.K2}, {model.df})" if result.small else f"chi2({model.K2})/{model.K2}"
-    references = {
-        "ar": reference,
-        "k": f"chi2({model.n})",
-        "clr": "conditional",
-        "ar_bootstrap": f"{result.bootstrap_reps or 0:,} draws",
-    }
-    lines = [
-        [
-            METHODS[key],
-            *((fixed(test.statistic), references[key], p_value(test.p_value)) if test else (NOTHING, "", NOTHING)),
-        ]
-        for key, test in result.tests.items()
-        if key not in absent
+    """The tests and the sets."""
+    tests = _shown(result, result.tests, verbose)
+    kinds = _shown(result, next(iter(result.sets.values())), verbose)
+    if not verbose:  # what this hypothesis cannot have is left out, unless it was asked for
+        tests = [key for key in tests if result.tests[key] or key in result._asked or result.model.n == 1]
+    remarks = [remark for key in dict.fromkeys(tests + kinds) if (remark := result._methods[key].remark)]
+    return [
+        *_tests(result, tests),
+        _sets(result, kinds),
+        *(Text(line, "detail") for line in [*_others(result), *_shapes(result, kinds), *remarks]),
+        *model_lines.reasons(
+            result.unavailable, [*(f"tests.{key}" for key in tests), *(f"sets.{key}" for key in kinds)]
+        ),
     ]
-    tests = Table(
-        f"Robust {'joint ' * (model.n > 1)}tests of {null}", ["Test", "Statistic", "Reference", "p-value"], lines
+
+
+def _tests(result: Inference, keys: list[str]) -> Document:
+    lines = []
+    for key in keys:
+        method, test = result._methods[key], result.tests[key]
+        cells = (fixed(test.statistic), method.reference, p_value(test.p_value)) if test else (NOTHING, "", NOTHING)
+        lines.append([method.label, *cells])
+    null = ", ".join(f"{name} = {value:g}" for name, value in result.beta0.items())
+    title = f"Robust joint tests of {null}" if len(result.beta0) > 1 else f"Robust tests of {null}"
+    free = [name for name in result.model.endog if name not in result.beta0]
+    weak, strong = ([name for name in free if (name in result.strong) == wanted] for wanted in (False, True))
+    assumed = [f"Left free, however weakly identified: {listing(weak)}."] if weak else []
+    assumed += [f"Left free, and assumed to be strongly identified: {listing(strong)}."] if strong else []
+    table = Table(title, ["Test", "Statistic", "Reference", "p-value"], lines)
+    return [table, *(Text(line, "detail") for line in assumed)] if lines else []
+
+
+def _sets(result: Inference, kinds: list[str]) -> Table:
+    rows = []
+    for name, sets in result.sets.items():
+        for kind in kinds:
+            method = result._methods[kind]
+            mark = "recommended" if kind == result.recommended else method.doubt
+            rows.append([name, method.label, intervals(sets[kind]), "" if sets[kind] is None else mark])
+    return Table(f"{percent(result.level)} confidence sets", ["Regressor", "Method", "Set", ""], rows, 2, [2, 3])
+
+
+def _others(result: Inference) -> list[str]:
+    if result.model.n == 1:
+        return []
+    strong = f", of which {listing(result.strong)} is assumed strong" if result.strong else ""
+    projected = (
+        " AR's is projected from the joint set, and so is cautious."
+        if result.model.vcov != "homoskedastic" and not result.strong
+        else ""
     )
-    keys = [f"tests.{key}" for key in result.tests if key not in absent]
-    absent |= {"k"} if model.n > 1 and not verbose else set()
-    kinds = [kind for kind in next(iter(result.sets.values())) if kind not in absent]
-    names = METHODS | {"wald": "Wald (not robust)"}
-    if model.n > 1:
-        names["ar"] = "AR, subvector" if model.vcov == "homoskedastic" else "AR, projected"
-    rows = [[name, names[kind], intervals(sets[kind])] for name, sets in result.sets.items() for kind in kinds]
-    table = Table(f"{percent(result.level)} confidence sets", ["Regressor", "Method", "Set"], rows, 2, [2])
-    explanations = _shapes([(kind, sets[kind]) for sets in result.sets.values() for kind in kinds])
-    if verdict := result.verdict:
-        explanations.append(
-            f"Two-step is {'AR' if verdict.weak else 'Wald'}, because weakiv test finds the instruments "
-            f"{'weak' if verdict.weak else 'not weak'} ({STATISTICS[verdict.statistic]} {fixed(verdict.value)} against "
-            f"{fixed(verdict.critical_value)})."
-        )
-    reasons = model_lines.reasons(result.unavailable, [*keys, *(f"sets.{kind}" for kind in kinds)])
-    return [tests, table, *(Text(line, "detail") for line in explanations), *reasons]
+    return [f"Each set is for one coefficient, with the others free{strong}.{projected}"]
 
 
-def _shapes(sets: list[tuple[str, ConfidenceSet | None]]) -> list[str]:
-    """A line on what each unusual shape means."""
-    found = [(kind, each) for kind, each in sets if each is not None]
+def _shapes(result: Inference, kinds: list[str]) -> list[str]:
+    """A line on what each unusual shape means. Only the recommended set speaks to the instruments' strength."""
+    found = [(kind, each) for sets in result.sets.values() for kind in kinds if (each := sets[kind]) is not None]
     lines = []
     if any(not each for _, each in found):
-        lines.append(
-            "An empty set means that every value is rejected: the instruments disagree with one another, so some may "
-            "be invalid."
-        )
-    if any(not each.bounded for _, each in found):
-        lines.append(
-            "An unbounded set means that the instruments are too weak to rule out very large effects. Report it as it "
-            "is."
-        )
+        lines.append("An empty set means that every value is rejected: the instruments disagree with one another.")
     if several := {kind for kind, each in found if len(each) > 1}:
-        extra = " K can also accept values that fit worst, far from the estimate." * ("k" in several)
+        extra = " K can also accept values that fit worst, far from the estimate." if "k" in several else ""
         lines.append(f"A set in pieces (joined by U) rejects the values between them.{extra}")
     return lines
+
+
+def records(result: Inference) -> list[dict[str, Any]]:
+    """One for each estimate, and one for each piece of each set."""
+    found: list[dict[str, Any]] = []
+    for name in result.model.endog:
+        found += [{"regressor": name, "method": key, **vars(fit[name])} for key, fit in result.estimates.items() if fit]
+        for key, pieces in result.sets[name].items():
+            shared = {"regressor": name, "method": key, "recommended": key == result.recommended}
+            found += [
+                {**shared, "low": low, "high": high}
+                for low, high in pieces or ([] if pieces is None else [(None, None)])
+            ]
+    return [{**row, "recommended": row.get("recommended", False)} for row in found]

@@ -1,21 +1,23 @@
 """The report of `weakiv gmm`."""
 
+from typing import Any
+
 from weakiv_cli.errors import listing
-from weakiv_cli.nonlinear.result import NAMES, Nonlinear
+from weakiv_cli.nonlinear.result import NAMES, TESTS, Nonlinear
 from weakiv_cli.render import model as model_lines
 from weakiv_cli.render.document import Document, Table, Text, fixed, intervals, p_value, percent
-from weakiv_cli.render.inference import METHODS, estimate_table
 
 
 def document(result: Nonlinear) -> Document:
     model = result.model
-    instruments = listing([*model.instruments, *["a constant"] * model.constant])
+    instruments = listing([*model.instruments, *(["a constant"] if model.constant else [])])
     blocks: Document = [
         Text(f"Moments: {'; '.join(model.moments)}. Instruments: {instruments}."),
         Text(f"{model_lines.rows_used(model)} Conditions: {model.conditions}.", "detail"),
         *model_lines.notes(model, 12),
-        estimate_table(
+        model_lines.estimate_table(
             "Estimates, with conventional standard errors",
+            "Estimator",
             model.parameters,
             {NAMES[key]: fit for key, fit in result.estimates.items()},
         ),
@@ -26,7 +28,7 @@ def document(result: Nonlinear) -> Document:
             NAMES[key],
             fixed(each.objective),
             f"{each.starts_agreeing} of {each.starts}",
-            ("converged" if each.converged else "NOT converged") + ", on the edge" * each.on_boundary,
+            ("converged" if each.converged else "NOT converged") + (", on the edge" if each.on_boundary else ""),
         ]
         for key, each in result.convergence.items()
     ]
@@ -36,7 +38,7 @@ def document(result: Nonlinear) -> Document:
         "Over-identification (J)": result.overid,
         "Under-identification (Wright)": result.underid,
         **{
-            f"{METHODS[key]} of --theta0" + " (not robust)" * (key == "wald"): test
+            f"{TESTS[key]} of --theta0" + (" (not robust)" if key == "wald" else ""): test
             for key, test in result.tests.items()
         },
     }
@@ -52,7 +54,7 @@ def document(result: Nonlinear) -> Document:
 
 def _sets(result: Nonlinear) -> Document:
     lines = [
-        [name, METHODS[test], intervals(found), "touches the box" * (test in result.touches_box[name])]
+        [name, TESTS[test], intervals(found), "touches the box" if test in result.touches_box[name] else ""]
         for name, sets in result.sets.items()
         for test, found in sets.items()
     ]
@@ -67,3 +69,13 @@ def _sets(result: Nonlinear) -> Document:
     if any(not sets["s"] for sets in result.sets.values()):
         blocks.append(Text("An empty S set means that the model is rejected everywhere in the box.", "detail"))
     return blocks
+
+
+def records(result: Nonlinear) -> list[dict[str, Any]]:
+    """One for each estimate, and one for each piece of each set."""
+    found: list[dict[str, Any]] = []
+    for name, sets in result.sets.items():
+        found += [{"parameter": name, "method": key, **vars(fit[name])} for key, fit in result.estimates.items() if fit]
+        for key, pieces in sets.items():
+            found += [{"parameter": name, "method": key, "low": low, "high": high} for low, high in pieces or ()]
+    return found

@@ -27,10 +27,12 @@ def pieces(rows: Sequence[Row], batches: Iterable[Batch], format: str) -> Iterat
     if not single:
         openings = {"text": "\t".join(table.header) + "\n", "markdown": writers.markdown([table])}
         yield openings.get(format) or writers.latex_opening(table)
-    cells = ["%.10g"] * (not single) + [NOTHING if row.reason else f"%{critical_values.P_VALUE_FORMAT}" for row in rows]
+    cells = ([] if single else ["%.10g"]) + [
+        NOTHING if row.reason else f"%{critical_values.P_VALUE_FORMAT}" for row in rows
+    ]
     line = start + between.join(cells) + end
     for statistics, p_values in batches:
-        columns = [statistics] * (not single) + [each for each in p_values if each is not None]
+        columns = ([] if single else [statistics]) + [each for each in p_values if each is not None]
         yield line * len(statistics) % tuple(chain.from_iterable(zip(*columns)))
     if format == "latex":
         yield writers.LATEX_CLOSING
@@ -56,7 +58,7 @@ def _records(rows: Sequence[Row], batches: Iterable[Batch], as_json: bool) -> It
             "\n",
             "",
         )
-    joint, leading = "," * as_json, ""
+    joint, leading = "," if as_json else "", ""
     for statistics, p_values in batches:
         columns = [
             [f"{start}{x!r}{middle}{null}{last}{null}{end}" for x in statistics]

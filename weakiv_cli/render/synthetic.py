@@ -23,6 +23,6 @@ def pieces(blocks: Iterable[Mapping[str, Any]], format: str) -> Iterator[str]:
             table = Table("", frame.columns, [], 0)
             opening = writers.markdown([table]) if format == "markdown" else writers.latex_opening(table)
             row = writers.markdown_row if format == "markdown" else writers.latex_row
-            text = opening * (not index) + "".join(row(line.split(",")) for line in text.splitlines())
+            text = ("" if index else opening) + "".join(row(line.split(",")) for line in text.splitlines())
         yield text
     yield {"json": "\n]}\n", "latex": writers.LATEX_CLOSING}.get(format, "")

@@ -11,9 +11,18 @@ from weakiv_cli.render.document import Document, Table, Text, printable
 WIDTH = 80
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}",
-    "<": "$<$", ">": "$>$", "[": "{[}", "]": "{]}", "*": "{*}", "`": r"\textasciigrave{}",
-}  # fmt: skip
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "|": r"\textbar{}",
+    "<": "$<$",
+    ">": "$>$",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "`": r"\textasciigrave{}",
+    '"': "''",
+}
 _NUMBER = r"-?(?:[\d.]+(?:e[-+]\d+)?|inf)"
 _MATH = re.compile(rf"<?(?!inf){_NUMBER}|(?:[\[(]{_NUMBER}(?:, {_NUMBER})?[\])](?: U )?)+")
 
@@ -94,6 +103,10 @@ def latex_text(text: str) -> str:
     if _MATH.fullmatch(text):
         text = re.sub(r"e([-+]\d+)", lambda power: rf"\times 10^{{{int(power[1])}}}", text)
         return "$" + text.replace("inf", r"\infty").replace(" U ", r" \cup ") + "$"
+    return latex_words(text)
+
+
+def latex_words(text: str) -> str:
     return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(character, character) for character in printable(text)))
 
 

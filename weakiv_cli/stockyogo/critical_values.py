@@ -1,14 +1,14 @@
 """Rows of a Stock-Yogo table, with or without a statistic to judge."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from weakiv_cli import options, progress
 from weakiv_cli.critical.curve import Family
 from weakiv_cli.errors import Unavailable, UsageError
 from weakiv_cli.options import Criterion, Estimator
-from weakiv_cli.records import Record, Result
+from weakiv_cli.records import INTERNAL, Drawable, Record
 from weakiv_cli.stockyogo import lookup
 
 _HEURISTIC = "Heuristic of Skeels and Windmeijer (2016, appendix E): with K2 = n = 1 the bias itself does not exist."
@@ -38,6 +38,12 @@ class Row(Record):
     statistic: float | None = None
     p_value: float | None = None
     weak: bool | None = None
+    _worst_case: bool = field(default=False, metadata=INTERNAL, repr=False)
+
+    @property
+    def _df(self) -> int:
+        """Of the noncentral chi-square that bounds K2 gmin."""
+        return self.K2 - self.n + 1 if self._worst_case else self.K2
 
     def to_dict(self) -> dict[str, Any]:
         unused = ("statistic", "p_value", "weak") if self.statistic is None else ()
@@ -45,13 +51,15 @@ class Row(Record):
 
 
 @dataclass(frozen=True)
-class CriticalValues(Result):
+class CriticalValues(Drawable):
     """The result of `critval` and `pvalue`."""
 
     rows: tuple[Row, ...]
 
 
-def row(family: Family, K2: int, tolerance: float, alpha: float, heuristic: bool = False) -> Row:
+def row(
+    family: Family, K2: int, tolerance: float, alpha: float, heuristic: bool = False, worst_case: bool = False
+) -> Row:
     """The row for one case, defined or not."""
     level = family.wald_level if family.criterion == "size" else None
     blank = Row(family.estimator, family.criterion, family.n, K2, tolerance, alpha, level)
@@ -65,6 +73,11 @@ def row(family: Family, K2: int, tolerance: float, alpha: float, heuristic: bool
         )
         return replace(blank, reason=reason)
     family = family.canonical(K2)
+    if worst_case and family[:2] == ("tsls", "size") and family.n > 1:
+        from weakiv_cli.critical.worst_case import cell as worst_cell
+
+        found = worst_cell(K2, family.n, tolerance, alpha, family.wald_level)
+        return replace(blank, **found._asdict(), method="exact", _worst_case=True)
     try:
         cell = lookup.cell(family, K2, tolerance, alpha)
     except Unavailable as error:
@@ -79,7 +92,7 @@ def judge(row: Row, statistic: float) -> Row:
 
     if row.boundary is None or row.critical_value is None:
         return replace(row, statistic=statistic)
-    p_value = tail(row.K2 * statistic, row.K2, row.K2 * row.boundary)
+    p_value = tail(row.K2 * statistic, row._df, row.K2 * row.boundary)
     return replace(row, statistic=statistic, p_value=p_value, weak=statistic <= row.critical_value)
 
 
@@ -103,10 +116,13 @@ def table(
     alpha: float,
     wald_level: float,
     heuristic: bool,
+    worst_case: bool,
 ) -> CriticalValues:
     """Every combination of the lists. A table with no defined cell is an error that gives the reason."""
     if not 0 < (cells := len(estimators) * len(ns) * len(K2s) * len(tolerances)) <= options.MAX_CELLS:
         raise UsageError(f"That is {cells:,} cells, and a table holds 1 to {options.MAX_CELLS:,}. Change the lists.")
+    if worst_case and (criterion != "size" or set(estimators) != {"tsls"}):
+        raise UsageError("--worst-case is for the size of the TSLS Wald test. Give --size, with --estimator tsls.")
     for estimator in estimators:
         options.check_choice("--estimator", estimator, options.ESTIMATORS)
     ns = [options.check_count("--n", n, 1, options.MAX_N) for n in ns]
@@ -115,10 +131,10 @@ def table(
     options.check_probability("--alpha", alpha)
     options.check_probability("--wald-level", wald_level)
     cases = [(Family(name, criterion, n, wald_level), K2) for name in estimators for n in ns for K2 in K2s]
-    if len(cases) > options.MAX_SIMULATED_CURVES:
+    if len(cases) > options.MAX_SIMULATED_CURVES and not worst_case:
         _check_simulations(cases)
     wanted = [(family, K2, tolerance) for family, K2 in cases for tolerance in tolerances]
-    rows = tuple(row(*case, alpha, heuristic) for case in progress.track(wanted, "Critical values"))
+    rows = tuple(row(*case, alpha, heuristic, worst_case) for case in progress.track(wanted, "Critical values"))
     if all(row.reason for row in rows):
         raise UsageError(rows[0].reason)
     return CriticalValues(rows)

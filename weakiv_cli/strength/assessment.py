@@ -6,8 +6,8 @@ from functools import cached_property
 from weakiv_cli import options
 from weakiv_cli.critical.chisquare import lower_noncentrality
 from weakiv_cli.critical.curve import Family
-from weakiv_cli.errors import Reasons, UsageError
-from weakiv_cli.model.summary import Summary
+from weakiv_cli.errors import Reasons, Unavailable
+from weakiv_cli.model.sample import Sample
 from weakiv_cli.options import Criterion, Estimator
 from weakiv_cli.records import Record
 from weakiv_cli.stockyogo import critical_values, lookup
@@ -15,44 +15,8 @@ from weakiv_cli.stockyogo.critical_values import Row
 from weakiv_cli.strength.effective_f import EffectiveF, effective_F
 from weakiv_cli.strength.first_stage import gmin
 from weakiv_cli.strength.lewis_mertens import LewisMertens, lewis_mertens
-
-_MAX_TOLERANCES = 100
-
-
-@dataclass(frozen=True)
-class Request:
-    """The options of `weakiv test`. The first tolerance of a list is the one that the verdict uses."""
-
-    estimator: Estimator = "tsls"
-    alpha: float = options.USUAL_LEVEL
-    bias: tuple[float, ...] = ()
-    size: tuple[float, ...] = ()
-    max_bias: tuple[float, ...] = ()
-    wald_level: float = options.USUAL_LEVEL
-
-    def __post_init__(self) -> None:
-        options.check_choice("--estimator", self.estimator, options.ESTIMATORS)
-        options.check_probability("--alpha", self.alpha)
-        options.check_probability("--wald-level", self.wald_level)
-        for criterion in options.USUAL_TOLERANCES:
-            if len(self.asked(criterion)) > _MAX_TOLERANCES:
-                raise UsageError(f"--{criterion} takes at most {_MAX_TOLERANCES} tolerances here. Shorten the list.")
-            for tolerance in self.asked(criterion):
-                options.check_probability(f"--{criterion}", tolerance)
-        if min(self.size or [options.DEFAULT_TOLERANCE]) <= self.wald_level:
-            raise UsageError(f"The size tolerance must be above the nominal level, {self.wald_level:g}. Raise --size.")
-        if self.max_bias and self.estimator != "fuller":
-            raise UsageError("--max-bias is a criterion for Fuller only. Add --estimator fuller.")
-
-    def asked(self, criterion: Criterion) -> tuple[float, ...]:
-        return {"bias": self.bias, "size": self.size, "max-bias": self.max_bias}[criterion]
-
-    def deciding(self, criterion: Criterion) -> float:
-        return (*self.asked(criterion), options.DEFAULT_TOLERANCE)[0]
-
-    def tolerances(self, criterion: Criterion) -> list[float]:
-        """The usual four, and any asked for."""
-        return sorted({*options.USUAL_TOLERANCES[criterion], *self.asked(criterion)})
+from weakiv_cli.strength.many_instruments import ManyInstruments, many_instruments
+from weakiv_cli.strength.request import Request
 
 
 @dataclass(frozen=True)
@@ -64,18 +28,30 @@ class Bounds(Record):
     size: float | None
 
 
-class Battery:
-    """`reasons` collects why any statistic is unavailable."""
+def on_request(key: str) -> Unavailable:
+    return Unavailable(
+        f"With over {options.MAX_SEARCHED_K2} instruments this is slow and not valid. To see it, add --method {key}."
+    )
 
-    def __init__(self, summary: Summary, request: Request) -> None:
-        self.summary, self.request, self.reasons = summary, request, Reasons()
-        self.gmin = gmin(summary)
+
+class Assessment:
+    """Of the reduced model, if some first stages are exact. `reasons` collects why any statistic is unavailable."""
+
+    def __init__(self, sample: Sample, request: Request) -> None:
+        self.sample = sample.reduced or sample
+        self.summary, self.request, self.reasons = self.sample.summary, request, Reasons()
+        self.is_many = sample.has_many_instruments
+
+    @cached_property
+    def gmin(self) -> float:
+        return gmin(self.summary)
 
     def family(self, criterion: Criterion) -> Family:
-        return Family(self.request.estimator, criterion, self.summary.n, self.request.wald_level)
+        return Family(self.request.judged, criterion, self.summary.n, self.request.wald_level)
 
-    def row(self, family: Family, K2: int, tolerance: float, statistic: float) -> Row:
-        return critical_values.judge(critical_values.row(family, K2, tolerance, self.request.alpha), statistic)
+    def row(self, family: Family, K2: int, tolerance: float, statistic: float, worst_case: bool = False) -> Row:
+        found = critical_values.row(family, K2, tolerance, self.request.alpha, worst_case=worst_case)
+        return critical_values.judge(found, statistic)
 
     def table(self, estimator: Estimator, n: int, K2: int, statistic: float) -> tuple[Row, ...]:
         """A statistic against each of the estimator's criteria."""
@@ -86,29 +62,50 @@ class Battery:
             for tolerance in self.request.tolerances(criterion)
         )
 
+    def worst_case(self) -> tuple[Row, ...]:
+        """gmin against the worst size of TSLS, which for one regressor is Stock and Yogo's."""
+        family = Family("tsls", "size", self.summary.n, self.request.wald_level)
+        return tuple(self.row(family, self.summary.K2, t, self.gmin, True) for t in self.request.tolerances("size"))
+
     def bounds(self) -> Bounds:
         """Invert the gmin test."""
-        K2 = self.summary.K2
-        l = lower_noncentrality(K2 * self.gmin, K2, self.request.alpha) / K2
+        K2, n, alpha = self.summary.K2, self.summary.n, self.request.alpha
+        l = lower_noncentrality(K2 * self.gmin, K2, alpha) / K2
 
         def worst(criterion: Criterion) -> float | None:
             family = self.family(criterion)
             if reason := family.undefined(K2):
                 self.reasons[f"bounds.{criterion}"] = reason
                 return None
+            if family.canonical(K2)[:2] == ("tsls", "size") and n > 1:
+                from weakiv_cli.critical.worst_case import size
+
+                m = lower_noncentrality(K2 * self.gmin, K2 - n + 1, alpha)
+                return max(size(m, K2, n, family.wald_level), family.floor)
             return lookup.worst(family.canonical(K2), K2, l)
 
-        return Bounds(l, worst("bias"), worst("size"))
+        return Bounds(concentration=l, bias=worst("bias"), size=worst("size"))
+
+    def tolerances(self, key: str) -> list[float]:
+        """None, if the block's critical values are left until they are asked for."""
+        if self.summary.is_large and key not in self.request.method:
+            self.reasons[f"{key}.tests"] = str(on_request(key))
+            return []
+        return self.request.tolerances("bias")
 
     @cached_property
     def effective_F(self) -> EffectiveF | None:
-        settings = self.summary, self.request.tolerances("bias"), self.request.alpha, self.reasons
+        settings = self.summary, self.tolerances("effective_F"), self.request.alpha, self.reasons
         block = self.reasons.attempt("effective_F", lambda: effective_F(*settings))
         if block and self.summary.K2 == 1:
-            return replace(block, stock_yogo=self.table(self.request.estimator, 1, 1, block.statistic))
+            return replace(block, stock_yogo=self.table(self.request.judged, 1, 1, block.statistic))
         return block
 
     @cached_property
     def lewis_mertens(self) -> LewisMertens | None:
-        settings = self.summary, self.request.tolerances("bias"), self.request.alpha, self.reasons
+        settings = self.summary, self.tolerances("lewis_mertens"), self.request.alpha, self.reasons
         return self.reasons.attempt("lewis_mertens", lambda: lewis_mertens(*settings))
+
+    @cached_property
+    def many_instruments(self) -> ManyInstruments | None:
+        return self.reasons.attempt("many_instruments", lambda: many_instruments(self.sample, self.request.alpha))

@@ -11,7 +11,7 @@ import numpy as np
 
 from weakiv_cli.critical.chisquare import tail, upper_quantile
 from weakiv_cli.errors import Reasons, Unavailable
-from weakiv_cli.model.summary import Summary
+from weakiv_cli.model.summary import Blocks, Summary, spectrum
 from weakiv_cli.numerics import Array, matrix_power, peak
 from weakiv_cli.records import Record
 from weakiv_cli.stockyogo.critical_values import Row
@@ -45,34 +45,45 @@ def effective_F(summary: Summary, tolerances: Sequence[float], alpha: float, rea
         raise Unavailable("The effective F is for one endogenous regressor. Lewis-Mertens extends it to several.")
     first = summary.semidefinite(summary.W.transformed(np.array([[0.0, 1.0]])))
     trace = float(first.traces[0, 0])
-    statistic, shares = float(np.sum(summary.P**2)) / trace, np.linalg.eigvalsh(first.matrix) / trace
+    statistic = float(np.sum(summary.P**2)) / trace
+    if not tolerances:
+        return EffectiveF(statistic, ())
+
+    def bound_for(liml: bool) -> float:
+        summary.need_outcome()
+        return bias_bound(summary.semidefinite(summary.W), summary.omega if liml else None)
+
     bounds = {
-        "tsls": reasons.attempt("effective_F.tsls", lambda: _bias_bound(summary, liml=False)),
-        "liml": reasons.attempt("effective_F.liml", lambda: _bias_bound(summary, liml=True)),
+        "tsls": reasons.attempt("effective_F.tsls", lambda: bound_for(liml=False)),
+        "liml": reasons.attempt("effective_F.liml", lambda: bound_for(liml=True)),
         "simplified": 1.0,
     }
-    tests = []
-    for estimator, bound in bounds.items():
-        for tolerance in tolerances if bound is not None else ():
-            x = (bound or 0) / tolerance
-            k = float((1 + 2 * x) / (first.multiplicity * shares @ shares + 2 * x * shares.max()))
-            critical, p_value = upper_quantile(alpha, k, k * x) / k, tail(k * statistic, k, k * x)
-            tests.append(EffectiveFTest(estimator, tolerance, critical, p_value, statistic <= critical))
-    return EffectiveF(statistic, tuple(tests))
+    shares = spectrum(first.blocks[0, 0]) / trace
+
+    def test(estimator: str, tolerance: float, x: float) -> EffectiveFTest:
+        k = float((1 + 2 * x) / (first.multiplicity * shares @ shares + 2 * x * shares.max()))
+        critical = upper_quantile(alpha, k, k * x) / k
+        return EffectiveFTest(
+            estimator=estimator,
+            tolerance=tolerance,
+            critical_value=critical,
+            p_value=tail(k * statistic, k, k * x),
+            weak=statistic <= critical,
+        )
+
+    known = {estimator: bound for estimator, bound in bounds.items() if bound is not None}
+    return EffectiveF(statistic, tuple(test(name, each, known[name] / each) for name in known for each in tolerances))
 
 
-def _bias_bound(summary: Summary, liml: bool) -> float:
-    """B: the supremum over the coefficient, infinity included, searched as an angle."""
-    summary.need_outcome()
-    W, omega, regressor = summary.semidefinite(summary.W), summary.omega, np.array([0.0, 1.0])
-    whiten = matrix_power(W.traces, -0.5)  # makes tr S1 = 1 at every angle
+def bias_bound(W: Blocks, omega: Array | None = None) -> float:
+    """B, for TSLS or, given Omega, for LIML: the supremum over the coefficient, infinity included, as an angle."""
+    whiten, regressor = matrix_power(W.traces, -0.5), np.array([0.0, 1.0])  # makes tr S1 = 1 at every angle
 
-    def bias(angle: float | Array) -> Array:
+    def bias(angle: Array) -> Array:
         a = np.stack([np.cos(angle), np.sin(angle)], axis=-1) @ whiten
-        g = liml * (a @ omega[1]) / np.einsum("...i,ij,...j->...", a, omega, a)
-        cross = W.of(a, 2 * regressor - g[..., None] * a)  # 2 S12 - g S1
-        extremes = np.linalg.eigvalsh(cross + cross.swapaxes(-1, -2))[..., [0, -1]] / 2
-        return np.abs((a @ W.traces[1] - g)[..., None] - extremes).max(axis=-1) / np.sqrt(W.traces[1, 1])
+        g = np.zeros(len(a)) if omega is None else (a @ omega[1]) / np.einsum("si,ij,sj->s", a, omega, a)
+        extremes = spectrum(W.of(a, 2 * regressor - g[:, None] * a))[:, [0, -1]]  # of 2 S12 - g S1
+        return np.abs((a @ W.traces[1] - g)[:, None] - extremes).max(axis=-1) / np.sqrt(W.traces[1, 1])
 
     step = np.pi / _ANGLES
     angles = step * np.arange(_ANGLES)

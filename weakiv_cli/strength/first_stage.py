@@ -11,6 +11,8 @@ from weakiv_cli.model.summary import Blocks, Summary, solve
 from weakiv_cli.numerics import Array, eigen
 from weakiv_cli.records import Record
 from weakiv_cli.stockyogo.critical_values import Row
+from weakiv_cli.strength.coefficients import Estimate
+from weakiv_cli.strength.lewis_mertens import LewisMertens
 
 
 @dataclass(frozen=True)
@@ -19,10 +21,12 @@ class FirstStage(Record):
 
     F: float | None
     p_value: float | None
-    partial_r2: float
-    shea_r2: float
+    partial_r2: float | None
+    shea_r2: float | None
     sw_F: float | None
     sw_stock_yogo: tuple[Row, ...] = ()
+    coefficients: dict[str, Estimate] | None = None
+    lewis_mertens: LewisMertens | None = None
 
 
 @dataclass(frozen=True)
@@ -55,21 +59,21 @@ def _wald(summary: Summary, covariance: Blocks, c: Array, basis: Array | None = 
     """g' V^-1 g for g = P c, or for its coordinates in an orthonormal `basis`."""
     g, variance = summary.P @ c, covariance.of(np.r_[0, c])
     if basis is not None:
-        g, variance = basis.T @ g, variance if len(variance) == 1 else basis.T @ variance @ basis
+        g, variance = basis.T @ g, basis.T @ variance @ basis
     return float(g @ solve(summary.invertible(variance, len(g)), g[:, None])[:, 0])
 
 
 def first_stage(summary: Summary, j: int, name: str, reasons: Reasons) -> FirstStage:
     """Regressor j's F, its partial and Shea (1997) R-squared, and its Sanderson-Windmeijer (2016) F."""
     P, K2, n = summary.P, summary.K2, summary.n
-    total = (summary.explained + summary.residual)[1:, 1:]
+    total = reasons.attempt(f"first_stage.{name}.partial_r2", lambda: (summary.explained + summary.residual)[1:, 1:])
     given_others = np.insert(-np.linalg.lstsq(np.delete(P, j, axis=1), P[:, j])[0], j, 1)
     F = reasons.attempt(f"first_stage.{name}.F", lambda: _wald(summary, summary.W, np.eye(n)[j]) / K2)
     return FirstStage(
         F=F,
         p_value=None if F is None else float(f_tail(F, K2, summary.df(K2))),
-        partial_r2=float(P[:, j] @ P[:, j] / total[j, j]),
-        shea_r2=float(np.sum((P @ given_others) ** 2) * np.linalg.inv(total)[j, j]),
+        partial_r2=None if total is None else float(P[:, j] @ P[:, j] / total[j, j]),
+        shea_r2=None if total is None else float(np.sum((P @ given_others) ** 2) * np.linalg.inv(total)[j, j]),
         sw_F=reasons.attempt(
             f"first_stage.{name}.sw_F", lambda: _wald(summary, summary.W, given_others) / (K2 - n + 1)
         ),
@@ -78,10 +82,12 @@ def first_stage(summary: Summary, j: int, name: str, reasons: Reasons) -> FirstS
 
 def _rank_statistic(summary: Summary, covariance: Blocks) -> float:
     """Kleibergen and Paap (2006): the weakest combination of regressors, on what the others leave of Z."""
+    if summary.n == 1:
+        return _wald(summary, covariance, np.ones(1))
     directions = _directions(summary)
-    basis = (
-        np.linalg.qr(summary.P @ directions[:, 1:], mode="complete")[0][:, summary.n - 1 :] if summary.n > 1 else None
-    )
+    if covariance.is_diagonal:  # P times the directions are orthogonal already
+        return _wald(summary, covariance, directions[:, 0])
+    basis = np.linalg.qr(summary.P @ directions[:, 1:], mode="complete")[0][:, summary.n - 1 :]
     return _wald(summary, covariance, directions[:, 0], basis)
 
 

@@ -6,15 +6,15 @@ stage's covariance. A bound B on the Nagar bias sets the null, and three cumulan
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import chdtri, ndtri
 
-from weakiv_cli.errors import Reasons
-from weakiv_cli.model.summary import Blocks, Summary
+from weakiv_cli.errors import Reasons, Unavailable
+from weakiv_cli.model.summary import NO_ROWS, Blocks, Summary
 from weakiv_cli.numerics import Array, eigen, matrix_power, peak
-from weakiv_cli.records import Record
+from weakiv_cli.records import INTERNAL, Record
 from weakiv_cli.strength.sharp_bound import sharp_bound
 
 _MEDIAN_OF_CHI2 = 0.455  # with K2 = n = 1 there is no mean, and the median bias is this share of the bound
@@ -37,32 +37,65 @@ class LewisMertens(Record):
 
     statistic: float
     tests: tuple[LewisMertensTest, ...]
+    _bounds: "_Bounds | None" = field(default=None, metadata=INTERNAL, repr=False, compare=False)
 
 
 def lewis_mertens(summary: Summary, tolerances: Sequence[float], alpha: float, reasons: Reasons) -> LewisMertens:
     """The statistic, with its tests if they can be computed."""
+    if not summary.has_rows:
+        raise Unavailable(NO_ROWS)
     phi = summary.semidefinite(summary.W.transformed(np.eye(summary.n + 1)[1:])).traces
     statistic = max(float(eigen(summary.explained[1:, 1:], phi)[0][0]), 0.0)
-    tests = reasons.attempt("lewis_mertens.tests", lambda: _tests(summary, statistic, tolerances, alpha))
-    return LewisMertens(statistic, tests or ())
+    bounds = reasons.attempt("lewis_mertens.tests", lambda: _Bounds(summary)) if tolerances else None
+    if bounds is None:
+        return LewisMertens(statistic, ())
+    tests = (
+        bounds.test(statistic, criterion, each, alpha) for criterion in ("relative", "absolute") for each in tolerances
+    )
+    return LewisMertens(statistic, tuple(tests), bounds)
 
 
-def _tests(
-    summary: Summary, statistic: float, tolerances: Sequence[float], alpha: float
-) -> tuple[LewisMertensTest, ...]:
-    summary.need_outcome()
-    W, omega, K2, n = summary.semidefinite(summary.W), summary.omega, summary.K2, summary.n
-    A = np.c_[np.zeros(n), _whitener(W.traces[1:, 1:] / K2)]
-    cumulants = _Cumulants(W.transformed(A))
-    spread = math.sqrt(eigen(omega[1:, 1:], W.traces[1:, 1:])[0][-1])
-    tests = []
-    for criterion, C in (("relative", _whitener(W.traces)), ("absolute", _whitener(omega) * spread)):
-        bounds = _bias_bounds(W.transformed(A, C), capped=n == 1 and criterion == "relative")
-        for tolerance in tolerances:
-            allowed = tolerance / _MEDIAN_OF_CHI2 if K2 == n == 1 else tolerance
-            sharp, simplified = (cumulants.critical_value(bound / allowed, alpha) for bound in bounds)
-            tests.append(LewisMertensTest(criterion, tolerance, sharp, simplified, statistic <= sharp))
-    return tuple(tests)
+def for_one_coefficient(
+    block: LewisMertens | None, reasons: Reasons, j: int, tolerances: Sequence[float], alpha: float
+) -> LewisMertens:
+    """The tests of absolute bias in coefficient j alone, which may use a larger tolerance than the whole vector."""
+    if block is None or block._bounds is None:
+        raise Unavailable(reasons["lewis_mertens.tests" if block else "lewis_mertens"])
+    bounds = block._bounds
+    tests = (bounds.test(block.statistic, "absolute", each, alpha, bounds.leeway[j]) for each in tolerances)
+    return LewisMertens(block.statistic, tuple(tests))
+
+
+class _Bounds:
+    """The sharp and simplified B of each criterion. `leeway` is ||Phi^-1/2 Omega_V^1/2|| / sqrt(Omega_jj (Phi^-1)_jj)."""
+
+    def __init__(self, summary: Summary) -> None:
+        summary.need_outcome()
+        W, omega, K2, n = summary.semidefinite(summary.W), summary.omega, summary.K2, summary.n
+        phi = W.traces[1:, 1:]
+        A = np.c_[np.zeros(n), _whitener(phi / K2)]
+        spread = math.sqrt(eigen(omega[1:, 1:], phi)[0][-1])
+        self._cumulants, self._median = _Cumulants(W.transformed(A)), K2 == n == 1
+        self._bounds = {
+            "relative": _bias_bounds(W.transformed(A, _whitener(W.traces)), capped=n == 1),
+            "absolute": _bias_bounds(W.transformed(A, _whitener(omega) * spread), capped=False),
+        }
+        self.leeway = spread / np.sqrt(np.diag(omega)[1:] * np.diag(np.linalg.inv(phi)))
+
+    def test(
+        self, statistic: float, criterion: str, tolerance: float, alpha: float, leeway: float = 1.0
+    ) -> LewisMertensTest:
+        allowed = leeway * (tolerance / _MEDIAN_OF_CHI2 if self._median else tolerance)
+        sharp, simplified = (
+            self._cumulants.critical_value(bound / allowed, alpha) for bound in self._bounds[criterion]
+        )
+        return LewisMertensTest(
+            criterion=criterion,
+            tolerance=tolerance,
+            critical_value=sharp,
+            simplified_critical_value=simplified,
+            weak=statistic <= sharp,
+        )
 
 
 def _whitener(matrix: Array) -> Array:

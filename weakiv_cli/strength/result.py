@@ -1,63 +1,160 @@
 """Everything that `weakiv test` reports."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from weakiv_cli.model.description import Model
-from weakiv_cli.model.sample import Sample
-from weakiv_cli.records import Result
+from weakiv_cli.model.sample import Sample, load
+from weakiv_cli.notation.spec import Spec
+from weakiv_cli.records import INTERNAL, Drawable
 from weakiv_cli.stockyogo.critical_values import Row
 from weakiv_cli.strength import first_stage
-from weakiv_cli.strength.assessment import Battery, Bounds, Request
+from weakiv_cli.strength.assessment import Assessment, Bounds
+from weakiv_cli.strength.coefficients import Estimate, ReducedForm, regression
 from weakiv_cli.strength.effective_f import EffectiveF
 from weakiv_cli.strength.first_stage import ChiSquareTest, FirstStage
 from weakiv_cli.strength.hahn_hausman import HahnHausman, hahn_hausman
-from weakiv_cli.strength.lewis_mertens import LewisMertens
-from weakiv_cli.strength.verdict import Verdict, qualified
+from weakiv_cli.strength.lewis_mertens import LewisMertens, for_one_coefficient
+from weakiv_cli.strength.many_instruments import ManyInstruments, mikusheva_sun
+from weakiv_cli.strength.request import Request
+from weakiv_cli.strength.verdict import Verdict, jackknife_warnings, qualified
+
+if TYPE_CHECKING:
+    from weakiv_cli.strength.gmmf import GMMf
+    from weakiv_cli.strength.redundancy import SubsetTest
+
+T = TypeVar("T")
+SHOWN_INSTRUMENTS = 5  # a short report gives the first stage's coefficients for up to this many
 
 
-@dataclass(frozen=True)
-class Strength(Result):
-    """The result of `test`. A block that is None has its reason in `unavailable`.
+@dataclass(frozen=True, kw_only=True)
+class Strength(Drawable):
+    """The result of `test`. A block that is None has its reason in `unavailable`, unless it was not asked for.
 
-    `gmin`, `stock_yogo` and `bounds` always assume homoskedasticity. The rest follows the chosen covariance.
+    `gmin`, `stock_yogo`, `worst_case` and `bounds` always assume homoskedasticity. The rest follows the covariance.
     """
 
     model: Model
-    gmin: float
+    gmin: float | None
     stock_yogo: tuple[Row, ...]
-    bounds: Bounds
-    first_stage: dict[str, FirstStage]
+    worst_case: tuple[Row, ...]
+    bounds: Bounds | None
+    first_stage: dict[str, FirstStage | None]
+    reduced_form: ReducedForm | None
     underid: ChiSquareTest | None
     kp_F: float | None
     effective_F: EffectiveF | None
     lewis_mertens: LewisMertens | None
     hahn_hausman: HahnHausman | None
+    many_instruments: ManyInstruments | None
+    gmmf: "GMMf | None"
+    redundant: "SubsetTest | None"
     verdict: Verdict | None
     unavailable: dict[str, str]
     warnings: tuple[str, ...]
+    _asked: tuple[str, ...] = field(default=(), metadata=INTERNAL, repr=False, compare=False)
+    _invalid: tuple[str, ...] = field(default=(), metadata=INTERNAL, repr=False, compare=False)
+
+
+def strength_of(data: Any, spec: Spec, request: Request) -> Strength:
+    with load(data, spec, request.wants_jackknife, request.brief) as sample:
+        return assess(sample, request)
 
 
 def assess(sample: Sample, request: Request) -> Strength:
     """Run every test. One that fails leaves its reason, and the rest are still reported."""
-    summary, battery = sample.summary, Battery(sample.summary, request)
-    reasons, stages = battery.reasons, {}
-    for j, name in enumerate(sample.model.endog):
-        stage = first_stage.first_stage(summary, j, name, reasons)
-        if summary.homoskedastic and stage.sw_F is not None:
-            stage = replace(stage, sw_stock_yogo=battery.table("tsls", 1, summary.K2 - summary.n + 1, stage.sw_F))
-        stages[name] = stage
+    assessment = Assessment(sample, request)
+    summary, reasons = assessment.summary, assessment.reasons
+    verdict = reasons.attempt("verdict", lambda: qualified(assessment))
+    full = not request.brief
+    usual = full or not (assessment.is_many and (verdict is None or verdict.estimator == "ujive"))
+    with_gmin = summary.has_rows and (full or (usual and summary.homoskedastic) or verdict is None)
+
+    def attempt(key: str, wanted: bool, compute: Callable[[], T]) -> T | None:
+        return reasons.attempt(key, compute) if wanted or key in request.method else None
+
+    robust = usual and not summary.homoskedastic
+    found = {
+        "gmin": attempt("gmin", True, lambda: assessment.gmin),
+        "stock_yogo": assessment.table(request.judged, summary.n, summary.K2, assessment.gmin) if with_gmin else (),
+        "worst_case": assessment.worst_case() if with_gmin else (),
+        "bounds": attempt("bounds", full or with_gmin, assessment.bounds),
+        "first_stage": _first_stages(sample, assessment) if usual else {},
+        "reduced_form": attempt("reduced_form", usual, lambda: ReducedForm(_coefficients(assessment, 0))),
+        "underid": attempt("underid", usual, lambda: first_stage.under_identification(summary)),
+        "kp_F": attempt("kp_F", usual, lambda: first_stage.kleibergen_paap_F(summary)),
+        "effective_F": attempt("effective_F", full or robust, lambda: assessment.effective_F),
+        "lewis_mertens": attempt(
+            "lewis_mertens", full or (robust and (summary.n > 1 or summary.K2 == 2)), lambda: assessment.lewis_mertens
+        ),
+        "hahn_hausman": attempt("hahn_hausman", full, lambda: hahn_hausman(summary)),
+        "many_instruments": _many_instruments(assessment),
+        "gmmf": attempt("gmmf", False, lambda: _gmmf(assessment)),
+        "redundant": attempt("redundant", bool(request.redundant), lambda: _redundant(assessment)),
+    }
+    warnings = [*sample.warnings, *jackknife_warnings(assessment)]
+    if verdict is None or verdict.estimator != "ujive":
+        warnings += summary.troubles(reasons.values())
     return Strength(
-        model=sample.model,
-        gmin=battery.gmin,
-        stock_yogo=battery.table(request.estimator, summary.n, summary.K2, battery.gmin),
-        bounds=battery.bounds(),
-        first_stage=stages,
-        underid=reasons.attempt("underid", lambda: first_stage.under_identification(summary)),
-        kp_F=reasons.attempt("kp_F", lambda: first_stage.kleibergen_paap_F(summary)),
-        effective_F=battery.effective_F,
-        lewis_mertens=battery.lewis_mertens,
-        hahn_hausman=reasons.attempt("hahn_hausman", lambda: hahn_hausman(summary)),
-        verdict=reasons.attempt("verdict", lambda: qualified(battery)),
+        model=sample.described,
+        **found,  # type: ignore[arg-type]
+        verdict=verdict,
         unavailable=dict(reasons),
-        warnings=tuple(dict.fromkeys([*sample.warnings, *summary.troubles(reasons.values())])),
+        warnings=tuple(dict.fromkeys(warnings)),
+        _asked=request.method,
+        _invalid=tuple(sample.invalid),
     )
+
+
+def _coefficients(assessment: Assessment, column: int) -> dict[str, Estimate]:
+    if assessment.request.brief and assessment.summary.K2 > SHOWN_INSTRUMENTS:
+        return {}
+    return regression(assessment.sample, column, with_controls=not assessment.request.brief)
+
+
+def _first_stages(sample: Sample, assessment: Assessment) -> dict[str, FirstStage | None]:
+    stages: dict[str, FirstStage | None] = dict.fromkeys(sample.model.endog)
+    for name in sample.model.exact:
+        assessment.reasons[f"first_stage.{name}"] = f"The first stage of {name} is exact, given the other regressors."
+    for j, name in enumerate(assessment.sample.model.endog):
+        stages[name] = _first_stage(assessment, j, name)
+    return stages
+
+
+def _first_stage(assessment: Assessment, j: int, name: str) -> FirstStage:
+    summary, request, reasons = assessment.summary, assessment.request, assessment.reasons
+    stage, key = first_stage.first_stage(summary, j, name, reasons), f"first_stage.{name}"
+    stage = replace(
+        stage, coefficients=reasons.attempt(f"{key}.coefficients", lambda: _coefficients(assessment, j + 1))
+    )
+    if summary.homoskedastic and stage.sw_F is not None:
+        stage = replace(stage, sw_stock_yogo=assessment.table("tsls", 1, summary.K2 - summary.n + 1, stage.sw_F))
+    if summary.n > 1 and (not request.brief or "lewis_mertens" in request.method):
+        block, tolerances = assessment.lewis_mertens, assessment.tolerances("lewis_mertens")
+        single = reasons.attempt(
+            f"{key}.lewis_mertens", lambda: for_one_coefficient(block, reasons, j, tolerances, request.alpha)
+        )
+        stage = replace(stage, lewis_mertens=single)
+    return stage
+
+
+def _many_instruments(assessment: Assessment) -> ManyInstruments | None:
+    request = assessment.request
+    block = assessment.many_instruments if assessment.is_many or request.wants_jackknife else None
+    if block is None or (request.brief and not request.wants_jackknife and assessment.summary.is_large):
+        return block
+    key = "many_instruments.mikusheva_sun"
+    return replace(block, mikusheva_sun=assessment.reasons.attempt(key, lambda: mikusheva_sun(assessment.sample)))
+
+
+def _gmmf(assessment: Assessment) -> "GMMf":
+    from weakiv_cli.strength.gmmf import gmmf
+
+    return gmmf(assessment.summary, assessment.request.tolerances("bias"), assessment.request.alpha)
+
+
+def _redundant(assessment: Assessment) -> "SubsetTest":
+    from weakiv_cli.strength.redundancy import redundant
+
+    return redundant(assessment.sample, assessment.request.redundant)

@@ -1,22 +1,36 @@
-"""The one test that decides, chosen by the covariance and the numbers of instruments and regressors."""
+"""The one test that decides. The first case that fits:
+
+no usable covariance                    none
+many instruments, n = 1                 whether the jackknife set is bounded
+homoskedastic                           gmin: TSLS bias if K2 > n, else worst-case TSLS size
+other, n = K2 = 1                       effective F, Stock-Yogo size
+other, n = 1, K2 = 2                    effective F, simplified bound
+other, n = 1                            effective F, Montiel Olea-Pflueger
+other                                   Lewis-Mertens, relative
+
+With few effective units, the critical value of the last four is then corrected.
+"""
 
 from dataclasses import dataclass, replace
 
+from scipy.special import ndtr
+
 from weakiv_cli.errors import Unavailable
+from weakiv_cli.model.dependence import DEGENERATE
 from weakiv_cli.options import ESTIMATOR_NAMES, USUAL_TOLERANCES, Criterion
 from weakiv_cli.records import Record
-from weakiv_cli.strength.assessment import Battery
+from weakiv_cli.strength.assessment import Assessment
 from weakiv_cli.strength.lewis_mertens import LewisMertensTest
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Verdict(Record):
     """`statistic` is the deciding block's key. `weak` means that weakness cannot be rejected at level `alpha`."""
 
     statistic: str
     value: float
     criterion: str
-    tolerance: float
+    tolerance: float | None
     critical_value: float
     p_value: float | None
     weak: bool
@@ -26,98 +40,197 @@ class Verdict(Record):
     wald_level: float | None = None
     caveats: tuple[str, ...] = ()
 
+    def noting(self, caveat: str) -> "Verdict":
+        return replace(self, caveats=(*self.caveats, caveat))
 
-def decide(battery: Battery) -> Verdict:
+
+def decide(assessment: Assessment) -> Verdict:
     """The verdict, without the caveats that need other tests."""
-    summary, request = battery.summary, battery.request
+    summary = assessment.summary
+    if summary.dependence.problem:
+        raise Unavailable(summary.dependence.problem)
+    if assessment.is_many and not assessment.request.names_a_criterion:
+        if assessment.many_instruments:
+            return _jackknife(assessment)
+        if assessment.reasons["many_instruments"] == DEGENERATE:
+            raise Unavailable(DEGENERATE)
     if summary.homoskedastic:
-        return _stock_yogo(battery, "gmin", battery.gmin)
+        return _stock_yogo(assessment, "gmin", assessment.gmin)
+    verdict = _robust(assessment)
+    return _corrected(assessment, verdict) if assessment.sample.has_few_units else verdict
+
+
+def _jackknife(assessment: Assessment) -> Verdict:
+    block = assessment.many_instruments
+    assert block is not None
+    return Verdict(
+        statistic="many_instruments",
+        value=block.statistic,
+        criterion="bounded",
+        tolerance=None,
+        critical_value=block.critical_value,
+        p_value=min(1.0, 2 * float(ndtr(-block.statistic))),
+        weak=block.weak,
+        estimator="ujive",
+        alpha=assessment.request.alpha,
+        source="jackknife",
+    )
+
+
+def _robust(assessment: Assessment) -> Verdict:
+    summary, request = assessment.summary, assessment.request
     if summary.n > 1:
-        verdict = _lewis_mertens(battery)
-    elif battery.effective_F is None:
-        raise Unavailable(battery.reasons["effective_F"])
+        verdict = _lewis_mertens(assessment)
+    elif assessment.effective_F is None:
+        raise Unavailable(assessment.reasons["effective_F"])
     elif summary.K2 == 1:
-        return _stock_yogo(battery, "effective_F", battery.effective_F.statistic)
+        return _stock_yogo(assessment, "effective_F", assessment.effective_F.statistic)
     else:
-        verdict = _effective_F(battery)
-    caveats = list(verdict.caveats)
-    if verdict.estimator != request.estimator:
-        caveats.append(f"No test for {ESTIMATOR_NAMES[request.estimator]} exists here, so the verdict is for TSLS.")
+        verdict = _effective_F(assessment)
+    if verdict.estimator != request.judged:
+        verdict = verdict.noting(
+            f"No test for {ESTIMATOR_NAMES[request.judged]} exists here, so the verdict is for TSLS."
+        )
     if request.size or request.max_bias:
-        caveats.append("With this covariance only relative bias can be tested, so the verdict uses that.")
-    return replace(verdict, caveats=tuple(caveats))
+        verdict = verdict.noting("With this covariance only relative bias can be tested, so the verdict uses that.")
+    return verdict
 
 
-def _stock_yogo(battery: Battery, name: str, value: float) -> Verdict:
+def _stock_yogo(assessment: Assessment, name: str, value: float) -> Verdict:
     """Of several criteria asked for, the strictest decides."""
-    request, K2 = battery.request, battery.summary.K2
+    request, K2 = assessment.request, assessment.summary.K2
     asked = [criterion for criterion in USUAL_TOLERANCES if request.asked(criterion)]
-    usual: Criterion = "size" if request.estimator == "liml" or battery.family("bias").undefined(K2) else "bias"
-    reasons = {criterion: battery.family(criterion).undefined(K2) for criterion in asked}
+    usual: Criterion = "size" if request.judged == "liml" or assessment.family("bias").undefined(K2) else "bias"
+    reasons = {criterion: assessment.family(criterion).undefined(K2) for criterion in asked}
     criteria = [criterion for criterion in asked if not reasons[criterion]] or [usual]
-    rows = [battery.row(battery.family(criterion), K2, request.deciding(criterion), value) for criterion in criteria]
+    rows = [assessment.row(assessment.family(each), K2, request.deciding(each), value, True) for each in criteria]
     if reason := next((row.reason for row in rows if row.reason), None):
         raise Unavailable(reason)
     row = max(rows, key=lambda row: row.critical_value or 0)
     assert row.critical_value is not None and row.weak is not None
     caveats = [f"--{criterion} was not used. {reason}" for criterion, reason in reasons.items() if reason]
     return Verdict(
-        name, value, row.criterion, row.tolerance, row.critical_value, row.p_value, row.weak, row.estimator, row.alpha,
-        "Stock-Yogo", row.wald_level, (*caveats, *filter(None, [row.note])),
-    )  # fmt: skip
-
-
-def _effective_F(battery: Battery) -> Verdict:
-    request, block = battery.request, battery.effective_F
-    assert block is not None
-    estimator = "liml" if request.estimator == "liml" else "tsls"
-    tests = {test.estimator: test for test in block.tests if test.tolerance == request.deciding("bias")}
-    test, caveats = tests.get(estimator, tests["simplified"]), []
-    if estimator not in tests:
-        reason = battery.reasons[f"effective_F.{estimator}"]
-        caveats.append(
-            f"The critical value is the simplified one, which is conservative. As for the exact one: {reason}"
-        )
-    return Verdict(
-        "effective_F", block.statistic, "bias", test.tolerance, test.critical_value, test.p_value, test.weak, estimator,
-        request.alpha, "Montiel Olea-Pflueger", caveats=tuple(caveats),
-    )  # fmt: skip
-
-
-def _relative(battery: Battery) -> LewisMertensTest | None:
-    tests = battery.lewis_mertens.tests if battery.lewis_mertens else ()
-    return next(
-        (t for t in tests if (t.criterion, t.tolerance) == ("relative", battery.request.deciding("bias"))), None
+        statistic=name,
+        value=value,
+        criterion=row.criterion,
+        tolerance=row.tolerance,
+        critical_value=row.critical_value,
+        p_value=row.p_value,
+        weak=row.weak,
+        estimator=row.estimator,
+        alpha=row.alpha,
+        source="worst-case size" if row._worst_case else "Stock-Yogo",
+        wald_level=row.wald_level,
+        caveats=(*caveats, *filter(None, [row.note])),
     )
 
 
-def _lewis_mertens(battery: Battery) -> Verdict:
-    block, test = battery.lewis_mertens, _relative(battery)
+def _effective_F(assessment: Assessment) -> Verdict:
+    """With two instruments the Nagar bias of TSLS nearly vanishes though its true bias does not, so a bound is used."""
+    request, block = assessment.request, assessment.effective_F
+    assert block is not None
+    estimator = "liml" if request.judged == "liml" else "tsls"
+    tests = {test.estimator: test for test in block.tests if test.tolerance == request.deciding("bias")}
+    if not tests:
+        raise Unavailable(assessment.reasons["effective_F.tests"])
+    needs_bound = estimator == "tsls" and assessment.summary.K2 == 2
+    test = tests["simplified"] if needs_bound else tests.get(estimator, tests["simplified"])
+    verdict = Verdict(
+        statistic="effective_F",
+        value=block.statistic,
+        criterion="bias",
+        tolerance=test.tolerance,
+        critical_value=test.critical_value,
+        p_value=test.p_value,
+        weak=test.weak,
+        estimator=estimator,
+        alpha=request.alpha,
+        source="simplified Montiel Olea-Pflueger" if test.estimator == "simplified" else "Montiel Olea-Pflueger",
+    )
+    if needs_bound and (bound := _relative(assessment)):
+        critical = bound.simplified_critical_value
+        weak = block.statistic <= critical
+        return replace(verdict, critical_value=critical, p_value=None, weak=weak, source="simplified Lewis-Mertens")
+    if estimator not in tests and not needs_bound:
+        reason = assessment.reasons[f"effective_F.{estimator}"]
+        return verdict.noting(
+            f"The critical value is the simplified one, which is conservative. As for the exact one: {reason}"
+        )
+    return verdict
+
+
+def _relative(assessment: Assessment) -> LewisMertensTest | None:
+    tests = assessment.lewis_mertens.tests if assessment.lewis_mertens else ()
+    wanted = "relative", assessment.request.deciding("bias")
+    return next((test for test in tests if (test.criterion, test.tolerance) == wanted), None)
+
+
+def _lewis_mertens(assessment: Assessment) -> Verdict:
+    block, test = assessment.lewis_mertens, _relative(assessment)
     if block is None or test is None:
-        raise Unavailable(battery.reasons["lewis_mertens.tests" if block else "lewis_mertens"])
+        raise Unavailable(assessment.reasons["lewis_mertens.tests" if block else "lewis_mertens"])
     return Verdict(
-        "lewis_mertens", block.statistic, "relative", test.tolerance, test.critical_value, None, test.weak, "tsls",
-        battery.request.alpha, "Lewis-Mertens",
-    )  # fmt: skip
+        statistic="lewis_mertens",
+        value=block.statistic,
+        criterion="relative",
+        tolerance=test.tolerance,
+        critical_value=test.critical_value,
+        p_value=None,
+        weak=test.weak,
+        estimator="tsls",
+        alpha=assessment.request.alpha,
+        source="Lewis-Mertens",
+    )
 
 
-def qualified(battery: Battery) -> Verdict:
+def _corrected(assessment: Assessment, verdict: Verdict) -> Verdict:
+    from weakiv_cli.strength.few_units import corrected
+
+    critical, p_value = corrected(assessment.sample, verdict.value, verdict.critical_value, verdict.alpha)
+    return replace(verdict, critical_value=critical, p_value=p_value, weak=verdict.value <= critical).noting(
+        f"With {assessment.sample.model._about_units}, the large-sample critical value of "
+        f"{verdict.critical_value:.2f} is corrected to {critical:.2f}."
+    )
+
+
+def qualified(assessment: Assessment) -> Verdict:
     """The verdict, saying where TSLS has no variance and where another test disagrees."""
-    verdict, summary = decide(battery), battery.summary
-    caveats, other_side = list(verdict.caveats), "not weak" if verdict.weak else "weak"
+    verdict, summary, request = decide(assessment), assessment.summary, assessment.request
+    other_side = "not weak" if verdict.weak else "weak"
+    if verdict.estimator == "ujive":
+        return verdict
     if verdict.estimator == "tsls" and summary.n + 1 == summary.K2:
-        caveats.append("With K2 = n + 1, TSLS has a mean but no variance: low bias does not rule out a wild estimate.")
+        verdict = verdict.noting("With K2 = n + 1, TSLS has no variance: low bias does not rule out a wild estimate.")
     if summary.homoskedastic and verdict.criterion != "size":
-        size = battery.row(battery.family("size"), summary.K2, battery.request.deciding("size"), battery.gmin)
+        size = assessment.row(assessment.family("size"), summary.K2, request.deciding("size"), assessment.gmin, True)
         if size.weak is not None and size.weak != verdict.weak:
-            caveats.append(
-                f"The size criterion disagrees: for a {100 * battery.request.wald_level:g}% t-test to reject at most "
+            verdict = verdict.noting(
+                f"The size criterion disagrees: for a {100 * request.wald_level:g}% t-test to reject at most "
                 f"{100 * size.tolerance:g}% of the time, gmin must exceed {size.critical_value:.2f} ({other_side})."
             )
-    test = _relative(battery)
-    if battery.lewis_mertens and test and verdict.estimator == "tsls" and test.weak != verdict.weak:
-        caveats.append(
-            f"Lewis-Mertens disagrees: {battery.lewis_mertens.statistic:.2f} against a critical value of "
+    test = None if assessment.sample.has_few_units or verdict.estimator != "tsls" else _relative(assessment)
+    if assessment.lewis_mertens and test and test.weak != verdict.weak:
+        verdict = verdict.noting(
+            f"Lewis-Mertens disagrees: {assessment.lewis_mertens.statistic:.2f} against a critical value of "
             f"{test.critical_value:.2f} for {100 * test.tolerance:g}% bias ({other_side})."
         )
-    return replace(verdict, caveats=tuple(caveats))
+    return verdict
+
+
+def jackknife_warnings(assessment: Assessment) -> list[str]:
+    """Where the instruments are many but the jackknife cannot serve, or its first stage has the wrong sign."""
+    if not assessment.is_many or assessment.summary.dependence.problem:
+        return []
+    block = assessment.many_instruments
+    if block and block.statistic < -block.critical_value:
+        return [
+            "The leave-out first stage is significantly negative, which many irrelevant instruments or dependent rows "
+            "can cause. The jackknife set is the whole line."
+        ]
+    if block:
+        return []
+    if (reason := assessment.reasons["many_instruments"]) == DEGENERATE:
+        return [reason]
+    return [
+        f"With this many instruments the usual verdict and sets can mislead, and the jackknife is missing. {reason}"
+    ]

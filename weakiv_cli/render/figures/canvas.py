@@ -18,11 +18,28 @@ _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.7, "zorder": 1}
 MAX_PANELS = 24
 _STYLE: Any = {
-    "font.size": 10, "axes.titlesize": 10, "axes.spines.top": False, "axes.spines.right": False,
-    "legend.frameon": False, "legend.fontsize": 9, "legend.handlelength": 2.6, "lines.linewidth": 1.5,
-    "text.parse_math": False, "text.usetex": False,  # a column's name is never mathematics
-    "pdf.fonttype": 42, "svg.hashsalt": "weakiv", "savefig.dpi": 200,
-}  # fmt: skip
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "legend.handlelength": 2.6,
+    "lines.linewidth": 1.5,
+    "text.parse_math": False,
+    "text.usetex": False,  # a column's name is never mathematics
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "weakiv",
+    "savefig.dpi": 200,
+}
+
+
+class ShownFigure(Figure):
+    """A figure that a notebook shows even if pyplot has never been imported."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, float]]:
+        with style():
+            return encode(self, "png"), {"width": 100 * self.get_figwidth()}
 
 
 @contextmanager
@@ -43,7 +60,7 @@ def panels(count: int, columns: int = 2, height: float = 3.0) -> tuple[Figure, l
         raise UsageError(f"The figure would have {count} panels, and the limit is {MAX_PANELS}. Shorten the lists.")
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(5.6 if columns == 1 else 3.8 * columns, rows * height + 0.5), layout="constrained")
+    figure = ShownFigure(figsize=(5.6 if columns == 1 else 3.8 * columns, rows * height + 0.5), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 

@@ -6,42 +6,62 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from weakiv_cli.comparison.columns import Comparison
 from weakiv_cli.inference.calibrate import Calibration
 from weakiv_cli.inference.profiles import Profile, Region
 from weakiv_cli.inference.result import Inference
 from weakiv_cli.inference.sets import ConfidenceSet
-from weakiv_cli.nonlinear.result import Nonlinear
+from weakiv_cli.nonlinear.result import TESTS, Nonlinear
 from weakiv_cli.render.document import percent, printable
 from weakiv_cli.render.figures import canvas
-from weakiv_cli.render.inference import METHODS
-from weakiv_cli.render.strength import STATISTICS
+from weakiv_cli.render.strength import STATISTICS, thresholds
 from weakiv_cli.strength.result import Strength
 
-_ORDER = {"ar": 0, "s": 0, "k": 1, "clr": 2, "wald": 3, "ar_bootstrap": 4}
+_ORDER = {"ar": 0, "s": 0, "k": 1, "clr": 2, "wald": 3}  # other methods take the looks that follow
 
 
-def _profile(axes: Any, name: str, profile: Profile, sets: Mapping[str, ConfidenceSet | None], level: float) -> None:
+def _profile(
+    axes: Any,
+    name: str,
+    profile: Profile,
+    sets: Mapping[str, ConfidenceSet | None],
+    level: float,
+    labels: Mapping[str, str],
+) -> None:
     """p-value curves, with each set as a bar below them. An arrow means that a set goes on."""
+    others = [kind for kind in profile.p_values if kind not in _ORDER]
     low, high = profile.values[0], profile.values[-1]
     heights = [-0.07 * (row + 1) for row in range(len(profile.p_values))]
     for height, (kind, p_values) in zip(heights, profile.p_values.items()):
-        look = canvas.line(_ORDER[kind])
-        axes.plot(profile.values, p_values, label=METHODS[kind], **look)
-        for start, end in sets[kind] or ():
-            axes.plot(
-                np.clip([start, end], low, high), [height] * 2, color=look["color"], linewidth=4, solid_capstyle="butt"
-            )
-            for edge, marker, beyond in ((low, "<", start < low), (high, ">", end > high)):
-                if beyond:
-                    axes.plot(edge, height, marker, color=look["color"], markersize=6, clip_on=False)
+        look = canvas.line(_ORDER[kind] if kind in _ORDER else 4 + others.index(kind))
+        axes.plot(profile.values, p_values, label=labels[kind], **look)
+        _bars(axes, sets[kind] or (), height, low, high, look["color"])
     axes.axhline(1 - level, **canvas.GUIDE)
     ticks = [0, 0.25, 0.5, 0.75, 1]
     axes.set_yticks(
-        ticks + heights, [*(f"{tick:g}" for tick in ticks), *(f"{METHODS[kind]} set" for kind in profile.p_values)]
+        ticks + heights,
+        [*(f"{tick:g}" for tick in ticks), *(f"{labels[kind].partition(' (')[0]} set" for kind in profile.p_values)],
     )
     for label in axes.get_yticklabels()[len(ticks) :]:
         label.set_fontsize(8)
     axes.set(xlim=(low, high), ylim=(min(heights, default=0) - 0.06, 1.03), xlabel=printable(name), ylabel="p-value")
+
+
+def _bars(
+    axes: Any, pieces: Any, height: float, low: float, high: float, colour: str, label: str | None = None
+) -> None:
+    for start, end in pieces:
+        axes.plot(
+            np.clip([start, end], low, high),
+            [height] * 2,
+            color=colour,
+            linewidth=4,
+            solid_capstyle="butt",
+            label=label,
+        )
+        for edge, marker, beyond in ((low, "<", start < low), (high, ">", end > high)):
+            if beyond:
+                axes.plot(edge, height, marker, color=colour, markersize=8, clip_on=False)
 
 
 def _region(axes: Any, names: list[str], region: Region, level: float, title: str, colour: str) -> None:
@@ -57,16 +77,52 @@ def _region(axes: Any, names: list[str], region: Region, level: float, title: st
 
 
 def inference(result: Inference, stacked: bool = False) -> Figure:
-    """Each coefficient's p-value curves, and for two coefficients their joint AR region."""
-    names, region = list(result._profiles), result._region
-    figure, panels = canvas.panels(len(names) + (region is not None), 1 if stacked else 3, 3.4)
-    for axes, name in zip(panels, names):
-        _profile(axes, f"Coefficient on {name}", result._profiles[name], result.sets[name], result.level)
+    """Each coefficient's p-value curves, and for two coefficients the recommended test's joint region."""
+    profiles, region = result._curves() if callable(result._curves) else result._curves
+    marks = {key: "recommended" if key == result.recommended else each.doubt for key, each in result._methods.items()}
+    labels = {
+        key: f"{each.label} ({marks[key]})" if marks[key] else each.label for key, each in result._methods.items()
+    }
+    figure, panels = canvas.panels(len(profiles) + (region is not None), 1 if stacked else 3, 3.6)
+    for axes, (name, profile) in zip(panels, profiles.items()):
+        _profile(axes, f"Coefficient on {name}", profile, result.sets[name], result.level, labels)
         axes.set_title(f"p-values and {percent(result.level)} confidence sets")
-    if region:
-        _region(panels[-1], names, region, result.level, "joint AR region", canvas.COLOURS[0])
+    if region and result.recommended:
+        title = f"joint {result._methods[result.recommended].label} region"
+        _region(panels[-1], list(profiles), region, result.level, title, canvas.COLOURS[0])
         if fit := result.estimates["tsls"]:
-            panels[-1].plot(*(fit[name].coef for name in names), "k+", markersize=8, label="TSLS estimate")
+            panels[-1].plot(*(fit[name].coef for name in profiles), "k+", markersize=8, label="TSLS estimate")
+    canvas.legend(figure, 2 if stacked or len(panels) == 1 else 4)
+    return figure
+
+
+def comparison(result: Comparison) -> Figure:
+    """Each column's Wald interval beside its robust set. An arrow means that a set goes on."""
+    found = [column.infer for column in result.columns]
+    names = list(dict.fromkeys(name for each in found if each for name in each.model.endog))
+    figure, panels = canvas.panels(len(names), 2, min(0.9 + 0.42 * len(found), 60))
+    ticks = [printable(f"({i}) {column._title}".strip()) for i, column in enumerate(result.columns, 1)]
+    for axes, name in zip(panels, names):
+        rows = {row: each for row, each in enumerate(found) if each and name in each.sets}
+        bars = [(row - 0.15, "Wald interval", each.sets[name].get("wald")) for row, each in rows.items()]
+        bars += [(row + 0.15, "Robust set", each.sets[name].get(each.recommended or "")) for row, each in rows.items()]
+        ends = [end for _, _, pieces in bars for piece in pieces or () for end in piece if np.isfinite(end)] or [-1, 1]
+        low, high = min(ends) - 0.12 * np.ptp(ends), max(ends) + 0.12 * np.ptp(ends)
+        for height, label, pieces in bars:
+            colour = canvas.COLOURS[0] if label == "Robust set" else "0.55"
+            _bars(axes, pieces or (), height, low, high, colour, label)
+            if not pieces:
+                axes.text(
+                    np.mean([low, high]), height, "none" if pieces is None else "empty", color=colour, va="center"
+                )
+        for row, each in rows.items():
+            if fit := each.estimates.get("tsls"):
+                axes.plot(
+                    fit[name].coef, row - 0.15, "ko", markersize=4, label=f"{each._methods['tsls'].label} estimate"
+                )
+        axes.axvline(0, **canvas.GUIDE)
+        axes.set_yticks(range(len(found)), ticks)
+        axes.set(xlim=(low, high), ylim=(len(found) - 0.5, -0.5), xlabel=printable(f"Coefficient on {name}"))
     canvas.legend(figure)
     return figure
 
@@ -74,11 +130,12 @@ def inference(result: Inference, stacked: bool = False) -> Figure:
 def nonlinear(result: Nonlinear) -> Figure:
     """The joint S and K sets of two parameters; otherwise each parameter's p-value curves."""
     names = list(result.model.parameters)
-    figure, panels = canvas.panels(len(result._regions or names), height=3.4)
-    for axes, (name, profile) in zip(panels, result._profiles.items()):
-        _profile(axes, name, profile, result.sets[name], result.level)
-    for axes, colour, (test, region) in zip(panels, canvas.COLOURS, result._regions.items()):
-        _region(axes, names, region, result.level, f"{METHODS[test]} set", colour)
+    profiles, regions = result._curves() if callable(result._curves) else result._curves
+    figure, panels = canvas.panels(len(regions or names), height=3.4)
+    for axes, (name, profile) in zip(panels, profiles.items()):
+        _profile(axes, name, profile, result.sets[name], result.level, TESTS)
+    for axes, colour, (test, region) in zip(panels, canvas.COLOURS, regions.items()):
+        _region(axes, names, region, result.level, f"{TESTS[test]} set", colour)
         for key, label, marker in (("two_step", "Two-step estimate", "kx"), ("cue", "CUE", "k+")):
             if fit := result.estimates[key]:
                 axes.plot(*(fit[name].coef for name in names), marker, markersize=7, label=label)
@@ -108,28 +165,15 @@ def strength(result: Strength) -> Figure | None:
     verdict = result.verdict
     if verdict is None:
         return None
-    tests: list[Any]
-    if verdict.source == "Stock-Yogo":
-        rows = (
-            result.effective_F.stock_yogo if verdict.statistic != "gmin" and result.effective_F else result.stock_yogo
-        )
-        tests = [row for row in rows if row.criterion == verdict.criterion and not row.reason]
-    elif result.effective_F:
-        tests = [test for test in result.effective_F.tests if test.estimator == verdict.estimator] or list(
-            result.effective_F.tests
-        )
-    else:
-        tests = [
-            test
-            for test in (result.lewis_mertens.tests if result.lewis_mertens else ())
-            if test.criterion == "relative"
-        ]
-    figure, (axes,) = canvas.panels(1, height=0.9 + 0.25 * len(tests))
     kind = "size" if verdict.criterion == "size" else "bias"
-    values = [test.critical_value for test in tests]
-    bars = axes.barh(
-        [f"{percent(test.tolerance)} {kind}" for test in tests], values, 0.6, color="0.78", label="Weak up to here"
-    )
+    tests = {f"{percent(tolerance)} {kind}": value for tolerance, value in thresholds(result)}
+    if not tests:
+        tests = {"Bounded set": verdict.critical_value}
+    elif result.model._few_units:  # the large-sample values do not hold
+        tests = {f"{percent(verdict.tolerance)} {kind}, corrected": verdict.critical_value}
+    figure, (axes,) = canvas.panels(1, height=0.9 + 0.25 * len(tests))
+    values = list(tests.values())
+    bars = axes.barh(list(tests), values, 0.6, color="0.78", label="Weak up to here")
     axes.bar_label(bars, fmt="%.2f", label_type="center", fontsize=9)
     name, colour = f"{STATISTICS[verdict.statistic]} = {verdict.value:.2f}", canvas.COLOURS[verdict.weak]
     if verdict.value < 8 * max(values):

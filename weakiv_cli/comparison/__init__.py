@@ -1,0 +1,1 @@
+"""Several results together: the columns of a table, and the parts of a report."""

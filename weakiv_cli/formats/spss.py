@@ -1,0 +1,19 @@
+"""SPSS .sav and .zsav files."""
+
+from typing import IO
+
+from weakiv_cli.formats.source import FileOptions, Source
+
+_CLOCKS = {r"[AEJS]?DATE|QYR|MOYR|WKYR|YMDHMS": (1582, 1.0)}
+
+
+def recognises(head: bytes) -> bool:
+    return head.startswith((b"$FL2", b"$FL3"))
+
+
+def read(file: IO[bytes], options: FileOptions) -> Source:
+    import pyreadstat
+
+    from weakiv_cli.formats import readstat
+
+    return readstat.source("an SPSS file", pyreadstat.read_sav, file, options, _CLOCKS)

@@ -1,0 +1,33 @@
+"""The k-class estimators share their fit and their variance, and differ only in k."""
+
+import numpy as np
+
+from weakiv_cli.inference.method import Estimator, Fit
+from weakiv_cli.model import kclass
+from weakiv_cli.model.summary import contrast, times
+from weakiv_cli.numerics import Array
+
+
+class KClass(Estimator):
+    """b = H^-1 (Y'y - k V'v_0) with H = Y'Y - k V'V.
+
+    The variance is s(K1 + n) H^-1 u'u / T if homoskedastic, and otherwise s(K1 + n) H^-1 S(u, Z P) H^-1.
+    """
+
+    def fit(self) -> Fit:
+        summary = self.summary
+        b, bread = kclass.fit(summary, kclass.kappa(summary, self.key, self.analysis.question.fuller))
+        if summary.dependence.problem:
+            return Fit(b, None)
+        if summary.homoskedastic:
+            variance = bread * kclass.residual_squares(summary, b) / summary.nobs
+        else:
+            variance = bread @ self.meat(contrast(b)) @ bread
+        return Fit(b, variance * summary.factor(summary.n))
+
+    def meat(self, a: Array) -> Array:
+        """With many instruments, a pass over the rows costs less than their covariance."""
+        summary, n = self.summary, self.summary.n
+        if summary.is_large or self.analysis.sample.rows.is_sparse or not self.analysis.sample.covariances.fits(False):
+            return self.analysis.regressor_scores.of(a)[:n, :n]
+        return np.asarray(summary.P.T @ times(summary.S.of(a), summary.P))

@@ -1,0 +1,105 @@
+"""What every estimator, test and confidence set offers. Each is one module of `methods`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from weakiv_cli.errors import Unavailable
+from weakiv_cli.inference.sets import ConfidenceSet
+from weakiv_cli.inference.subvector import Null
+from weakiv_cli.numerics import Array
+from weakiv_cli.records import Record
+
+if TYPE_CHECKING:
+    from weakiv_cli.inference.analysis import Analysis
+
+
+@dataclass(frozen=True)
+class TestResult(Record):
+    """A test of the hypothesis `beta0`."""
+
+    __test__ = False
+    statistic: float
+    p_value: float
+
+
+class Fit(NamedTuple):
+    """Coefficients in the summary's units, and their variance if it can be had."""
+
+    b: Array
+    variance: Array | None
+
+
+class Method:
+    """One is made for each analysis, so it may keep what it computes. A method that cannot apply raises Unavailable.
+
+    One that `searches` over the instruments' covariance waits to be asked for when they are very many.
+    """
+
+    key: ClassVar[str]
+    label = ""
+    searches = False
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.summary, self.alpha = analysis, analysis.summary, analysis.alpha
+
+    def is_usual(self) -> bool:
+        """Whether the result has it without --method."""
+        return True
+
+    def is_shown(self) -> bool:
+        """Whether a short report has it without --method."""
+        return not self.analysis.leans_on_jackknife
+
+    def remark(self) -> str | None:
+        """A line that a report should print with it."""
+        return None
+
+    def need_one_regressor(self) -> None:
+        if self.summary.n > 1:
+            raise Unavailable(f"{self.label} is for one endogenous regressor.")
+
+
+class Estimator(Method):
+    no_variance: str | None = None  # the reason, for one that never has a standard error
+
+    def fit(self) -> Fit:
+        raise NotImplementedError
+
+
+class Test(Method):
+    """A test, and the set of the values that it accepts. Most need only `evaluate`."""
+
+    __test__ = False
+    has_test = has_set = has_curve = True
+    in_full = ""  # its name in a sentence
+    is_robust = True  # to weak instruments
+    allows_few_units = allows_many_instruments = False
+
+    def evaluate(self, null: Null) -> tuple[Array, Array]:
+        """The statistics and their p-values."""
+        raise NotImplementedError
+
+    def reference(self) -> str:
+        """The distribution that the statistic is compared with."""
+        return "conditional"
+
+    def test(self) -> TestResult:
+        return TestResult(*(float(values[0]) for values in self.evaluate(self.analysis.null)))
+
+    def p_values(self, j: int, beta: Array) -> Array:
+        coefficient = self.analysis.coefficient(j)
+        return self.evaluate(coefficient.at(coefficient.line.angle(beta)))[1]
+
+    def joint_p_values(self, a: Array) -> Array:
+        return self.evaluate(Null(self.analysis.moments, a[:, None]))[1]
+
+    def excess(self, p_values: Array) -> Array:
+        """Positive where the test rejects, on a scale like a t statistic's, which suits the search for the ends."""
+        return np.sqrt(-2 * np.log(np.clip(p_values, 1e-300, 1))) - np.sqrt(-2 * np.log(self.alpha))
+
+    def confidence_set(self, j: int) -> ConfidenceSet:
+        return self.analysis.coefficient(j).invert(lambda null: self.excess(self.evaluate(null)[1]))

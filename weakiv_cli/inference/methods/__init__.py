@@ -1,0 +1,35 @@
+"""The estimators, tests and confidence sets of `infer`. Each key names a module here whose class is `METHOD`.
+
+This is the one list of them, in the order of the reports. It imports none, so that `--help` stays quick.
+"""
+
+from collections.abc import Iterable
+from importlib import import_module
+from typing import Any
+
+from weakiv_cli.errors import UsageError, suggestion
+
+USUAL = (
+    *("ols", "tsls", "liml", "fuller", "btsls", "jive", "gmm", "cue", "ujive"),
+    *("wald", "ar", "k", "clr", "tf", "two_step", "lc", "ar_conditional", "sign_flip"),
+    *("jackknife", "jackknife_ar", "ar_bootstrap", "stock_wright"),
+)
+ON_REQUEST = ("unbiased", "gmmf", "conditional_wald", "clr_exact", "cil", "bonferroni")
+# Blocks of `test` and `infer` that a short report leaves out, and that --method brings in as it does a method.
+BLOCKS = ("effective_F", "lewis_mertens", "hahn_hausman", "many_instruments", "endogeneity")
+
+
+def load(key: str) -> Any:
+    return import_module(f"{__name__}.{key}").METHOD
+
+
+def keys(texts: Iterable[str]) -> tuple[str, ...]:
+    """The keys in comma lists."""
+    known = {key.lower(): key for key in (*USUAL, *ON_REQUEST, *BLOCKS)} | {"bootstrap": "ar_bootstrap"}
+    names = [name.strip().lower().replace("-", "_") for text in texts for name in text.split(",")]
+    for name in names:
+        if name not in known:
+            raise UsageError(
+                f"--method: there is no {name!r}.{suggestion(name, known)} There are: {', '.join(known.values())}."
+            )
+    return tuple(dict.fromkeys(known[name] for name in names))

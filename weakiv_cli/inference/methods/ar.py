@@ -1,0 +1,41 @@
+"""The test of Anderson and Rubin (1949): r' Psi^-1 r / k, with an F reference.
+
+With free coefficients it is minimised over them. Under homoskedasticity each then takes a degree of freedom from
+k = K2 (Guggenberger, Kleibergen, Mavroeidis and Chen 2012). Otherwise only a strong one does, so that with none the
+set is the projection of the joint one.
+"""
+
+import math
+
+import numpy as np
+
+from weakiv_cli.critical.central import f_critical, f_tail
+from weakiv_cli.inference.method import Test
+from weakiv_cli.inference.sets import ConfidenceSet
+from weakiv_cli.inference.subvector import Null
+from weakiv_cli.numerics import Array
+
+
+class AndersonRubin(Test):
+    key, label, in_full, searches = "ar", "AR", "Anderson-Rubin (AR)", True
+
+    def evaluate(self, null: Null) -> tuple[Array, Array]:
+        return null.ar / null.k, f_tail(null.ar / null.k, null.k, self.summary.df(self.summary.K2))
+
+    def reference(self) -> str:
+        k, df = self.analysis.null.k, self.summary.df(self.summary.K2)
+        return f"chi2({k})/{k}" if math.isinf(df) else f"F({k}, {df})"
+
+    def confidence_set(self, j: int) -> ConfidenceSet:
+        """For one regressor the ends are known nearly, as eigenvalues, and a node goes between each two."""
+        coefficient = self.analysis.coefficient(j)
+        k = coefficient.at(np.zeros(1)).k
+        critical = k * f_critical(self.alpha, k, self.summary.df(self.summary.K2))
+        roots = coefficient.singular_angles(1 / critical)
+        ends = np.sort(roots.real[np.abs(roots.imag) < 1e-4])
+        return coefficient.invert(
+            lambda null: np.sqrt(np.abs(null.ar)) - math.sqrt(critical), (ends[1:] + ends[:-1]) / 2
+        )
+
+
+METHOD = AndersonRubin

@@ -1,0 +1,13 @@
+"""Bias-adjusted TSLS (Donald and Newey 2001): k = 1 + (K2 - 2) / (T - L + 2)."""
+
+from weakiv_cli.inference.k_class import KClass
+
+
+class BTSLS(KClass):
+    key, label = "btsls", "BTSLS"
+
+    def is_shown(self) -> bool:
+        return False
+
+
+METHOD = BTSLS

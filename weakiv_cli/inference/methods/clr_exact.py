@@ -1,0 +1,27 @@
+"""The conditional likelihood ratio test for any covariance (Andrews and Mikusheva 2016; Moreira and Moreira 2019).
+
+The statistic is AR(b) less the least AR over every coefficient. Under homoskedasticity it is `clr`.
+"""
+
+from functools import cached_property
+
+from weakiv_cli.inference.likelihood import LikelihoodTest
+from weakiv_cli.numerics import Array
+
+
+class ExactCLR(LikelihoodTest):
+    key, label = "clr_exact", "Exact CLR"
+
+    @cached_property
+    def _least(self) -> float:
+        coefficient = self.analysis.coefficient(0)
+        return float(coefficient.at(coefficient.nodes).ar.min())
+
+    def observed(self, t: float, ar: float) -> tuple[float, float]:
+        return max(ar - self._least, 0.0), ar - self._least
+
+    def simulated(self, gains: Array, log_weights: Array) -> Array:
+        return gains.max(axis=1, initial=0)
+
+
+METHOD = ExactCLR

@@ -1,0 +1,18 @@
+"""Ordinary least squares: k = 0."""
+
+from weakiv_cli.inference.k_class import KClass
+from weakiv_cli.numerics import Array
+
+
+class OLS(KClass):
+    key, label = "ols", "OLS"
+
+    def is_shown(self) -> bool:
+        return self.summary.has_rows
+
+    def meat(self, a: Array) -> Array:
+        """The regressors stand in place of their fitted values."""
+        return self.analysis.regressor_scores.of(a)[self.summary.n :, self.summary.n :]
+
+
+METHOD = OLS

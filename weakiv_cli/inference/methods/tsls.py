@@ -1,0 +1,24 @@
+"""Two-stage least squares: k = 1. For summary statistics it is the inverse-variance weighted (IVW) estimate."""
+
+from weakiv_cli.inference.analysis import Analysis
+from weakiv_cli.inference.k_class import KClass
+from weakiv_cli.inference.method import Fit
+from weakiv_cli.model import kclass
+
+
+class TSLS(KClass):
+    key = "tsls"
+
+    def __init__(self, analysis: Analysis) -> None:
+        super().__init__(analysis)
+        self.label = "TSLS" if self.summary.has_rows else "IVW"
+
+    def is_shown(self) -> bool:
+        return True
+
+    def fit(self) -> Fit:
+        """The fixed-effect IVW estimate P'p / P'P has variance 1 / P'P."""
+        return super().fit() if self.summary.has_rows else Fit(*kclass.fit(self.summary, 0))
+
+
+METHOD = TSLS

@@ -1,0 +1,76 @@
+"""The score covariances of a model's errors with its instruments and controls, each computed when first needed."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from weakiv_cli.errors import Unavailable
+from weakiv_cli.model.passes import Rows, Scores, Watch
+from weakiv_cli.model.summary import Blocks
+from weakiv_cli.numerics import Array
+from weakiv_cli.options import MAX_SCORES
+
+
+class Covariances:
+    """`fitted` is S of the residuals [v_0 V] with Z, and `raw` of [y, Y] themselves. Neither has a small-sample factor."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._rows, self._K2, self._columns = rows, rows.K2, len(rows.fit.outcomes)
+        self._found: tuple[Blocks, Blocks] | None = None
+
+    @property
+    def _is_homoskedastic(self) -> bool:
+        return self._rows.keys.dependence.kind == "homoskedastic"
+
+    def _check(self, width: int) -> None:
+        if problem := self._rows.keys.dependence.problem:
+            raise Unavailable(problem)
+        if width > MAX_SCORES and not self._is_homoskedastic:
+            raise Unavailable(
+                f"This needs the covariance of {width:,} scores, and the limit is {MAX_SCORES:,}. Use fewer columns."
+            )
+
+    def fits(self, with_controls: bool) -> bool:
+        return self._columns * (len(self._rows.both) if with_controls else self._K2) <= MAX_SCORES
+
+    def compute(self, with_controls: bool = False, watches: Sequence[Watch] = ()) -> tuple[Blocks, Blocks]:
+        """One pass gives both, and with little more work the first for the controls too."""
+        errors: list[tuple[Scores, bool]] = [(lambda p: p.residuals, with_controls), (lambda p: p.outcomes, False)]
+        fitted, raw = self._rows.instrument_covariances(errors, watches)
+        blocks = Blocks.from_matrix(fitted, len(fitted) // self._columns)
+        if with_controls:
+            self.fitted_with_controls = blocks
+        own = np.ascontiguousarray(blocks.blocks[..., : self._K2, : self._K2])
+        self._found = Blocks(own, self._K2), Blocks.from_matrix(raw, self._K2)
+        return self._found
+
+    def __call__(self) -> tuple[Blocks, Blocks]:
+        self._check(self._columns * self._K2)
+        if self._is_homoskedastic:
+            fit = self._rows.fit
+            return self._spherical(fit.residual, self._K2), self._spherical(
+                fit.residual + fit.coef.T @ fit.coef, self._K2
+            )
+        return self._found or self.compute()
+
+    def _spherical(self, moments: Array, size: int) -> Blocks:
+        return Blocks(moments[:, :, None, None] / self._rows.keys.dependence.rows, size)
+
+    @cached_property
+    def fitted_with_controls(self) -> Blocks:
+        """S of the residuals with [Z X]."""
+        size = len(self._rows.both)
+        self._check(self._columns * size)
+        if self._is_homoskedastic:
+            return self._spherical(self._rows.fit.residual, size)
+        return Blocks.from_matrix(self._rows.instrument_covariances([(lambda piece: piece.residuals, True)])[0], size)
+
+    @cached_property
+    def raw_with_controls(self) -> Blocks:
+        """S of [y, Y] with [Z X]."""
+        size, fit = len(self._rows.both), self._rows.fit
+        self._check(self._columns * size)
+        if self._is_homoskedastic:
+            return self._spherical(fit.residual + fit.coef.T @ fit.coef, size)
+        return Blocks.from_matrix(self._rows.instrument_covariances([(lambda piece: piece.outcomes, True)])[0], size)

@@ -1,0 +1,60 @@
+"""Sums of scores by group, in flat memory. Scores have the shape (..., rows)."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+import numpy as np
+
+from weakiv_cli.numerics import Array, Codes
+from weakiv_cli.spool import Spool
+
+GROUP_CELLS = 2**22  # group sums held in memory at once
+
+
+def sum_by(scores: Array, groups: Codes) -> tuple[Array, Codes]:
+    """The sums over each group that occurs, and those groups."""
+    if (groups[1:] < groups[:-1]).any():
+        order = np.argsort(groups)
+        scores, groups = scores.take(order, axis=-1), groups[order]
+    starts = np.flatnonzero(np.diff(groups, prepend=-1))
+    return scores if len(starts) == len(groups) else np.add.reduceat(scores, starts, axis=-1), groups[starts]
+
+
+class GroupSums:
+    """If the sums are too many to hold, they are dealt into buckets on disk: by ranges if `ordered`, else by a hash."""
+
+    def __init__(self, groups: int, rows: int, ordered: bool = False) -> None:
+        self._groups, self._rows, self._ordered = groups, rows, ordered
+        self._dense: Array | None = None
+        self._resources = ExitStack()
+        self._spool = Spool(self._resources, 4 * GROUP_CELLS)
+        self._buckets: dict[int, list[int]] = {}
+
+    def add(self, sums: Array, present: Codes) -> None:
+        """Take in what `sum_by` gives for a block."""
+        width = math.prod(sums.shape[:-1])
+        if self._groups * width <= 2 * GROUP_CELLS and self._groups <= self._rows:
+            if self._dense is None:
+                self._dense = np.zeros((self._groups, *sums.shape[:-1]))
+            self._dense[present] += np.moveaxis(sums, -1, 0)
+            return
+        count = math.ceil(4 * self._rows * width / GROUP_CELLS)
+        buckets = present // math.ceil(self._groups / count) if self._ordered else _scatter(present) % count
+        order = np.argsort(buckets, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(buckets[order])) + 1):
+            self._buckets.setdefault(int(buckets[rows[0]]), []).append(len(self._spool))
+            self._spool.append([sums.take(rows, axis=-1), present[rows]])
+
+    def __iter__(self) -> Iterator[tuple[Array, Codes]]:
+        """Complete sums and their groups, each group once. This can be done once."""
+        if self._dense is not None:
+            yield np.moveaxis(self._dense, 0, -1), np.arange(self._groups)
+        with self._resources:
+            for _, parts in sorted(self._buckets.items()):
+                yield sum_by(*(np.concatenate(arrays, axis=-1) for arrays in zip(*(self._spool[i] for i in parts))))
+
+
+def _scatter(groups: Codes) -> Codes:
+    """A hash, so that regular patterns of groups still fill the buckets evenly."""
+    return ((groups.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(33)).astype(int)

@@ -1,0 +1,88 @@
+"""A model's rows held in memory, with its dummies as codes: what the sparse engine and the jackknife work on."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from weakiv_cli.model.absorb import is_function_of
+from weakiv_cli.model.blocks import Block
+from weakiv_cli.model.dummies import Dummies
+from weakiv_cli.model.effects import Effects
+from weakiv_cli.model.expansion import ColumnSet, Design
+from weakiv_cli.model.projection import Projection
+from weakiv_cli.numerics import Array, Codes, Mask
+
+
+class Held:
+    """`on_controls` projects on the controls and effects, and `on_exogenous` on those and the instruments."""
+
+    def __init__(self, design: Design, effects: Effects | None, block: Block | None = None) -> None:
+        self.design, self.effects = design, effects
+        self.block = Block.joined(design.store) if block is None else block
+        self.rows = len(self.block.lines)
+        self.weights = self.block.weights[0] if len(self.block.weights) else None
+        self.root = None if self.weights is None else np.sqrt(self.weights)
+        self.frequency = self.weights if design.reader.spec.fweights else None
+
+    def part(self, rows: Mask | slice) -> "Held":
+        return Held(self.design, self.effects, self.block.part(rows))
+
+    def dummies(self, columns: ColumnSet) -> Dummies:
+        return Dummies(columns.codes(self.block), columns.width, columns.numbers(self.block))
+
+    def raw(self, sets: list[ColumnSet]) -> Array:
+        """The sets' columns, dense."""
+        columns, start = np.empty((self.rows, sum(each.width for each in sets))), 0
+        for each in sets:
+            found = self.dummies(each).matrix().toarray() if each.grouping else np.c_[each.numbers(self.block)]
+            columns[:, start : start + each.width] = found
+            start += each.width
+        return columns
+
+    def numbers(self, sets: list[ColumnSet]) -> tuple[Array, Array]:
+        """The sets' columns, centred if there is a constant and then weighted, and their means."""
+        columns = self.raw(sets)
+        means = np.zeros(columns.shape[1])
+        if self.design.constant and columns.size:
+            means = np.average(columns, axis=0, weights=self.weights)
+            columns -= means
+        return columns if self.root is None else columns * self.root[:, None], means
+
+    def sets(self, *roles: str) -> list[ColumnSet]:
+        return [each for role in roles for each in self.design.sets if each.role == role]
+
+    @cached_property
+    def absorbed(self) -> list[Any]:
+        """The effects, or else the constant, as weighted matrices."""
+        if self.effects:
+            return [each.matrix(self.root) for each in self.effects.dummies(self.block)]
+        return [Dummies(np.zeros(self.rows, dtype=np.int32), 1).matrix(self.root)] if self.design.constant else []
+
+    def projection(self, roles: tuple[str, ...], extra: Any = None) -> Projection:
+        sets = self.sets(*roles)
+        dummies = [*self.absorbed, *(self.dummies(each).matrix(self.root) for each in sets if each.grouping)]
+        numbers = self.numbers([each for each in sets if not each.grouping])[0]
+        if extra is None:
+            return Projection.on(dummies, numbers)
+        main, *others = sorted(dummies, key=lambda each: -each.shape[1]) or [sparse.csr_array((self.rows, 0))]
+        return Projection(main, [*others, extra], numbers)
+
+    @cached_property
+    def on_controls(self) -> Projection:
+        return self.projection(("exog",))
+
+    @cached_property
+    def on_exogenous(self) -> Projection:
+        return self.projection(("exog", "instruments"))
+
+    def instruments_within(self, clusters: Codes) -> bool:
+        """Whether every instrument is a dummy that lies within one cluster."""
+        for each in self.sets("instruments"):
+            if not each.grouping:
+                return False
+            codes = each.codes(self.block)
+            if (codes >= 0).any() and not is_function_of(clusters[codes >= 0], codes[codes >= 0]):
+                return False
+        return True

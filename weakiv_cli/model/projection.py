@@ -1,0 +1,151 @@
+"""The projection on sets of dummies and some columns of numbers, as U U' with U = [F, (R - F F'R) C, N].
+
+F is one set of dummies, each scaled to length 1, and R the other dummies. C makes what F leaves of R orthonormal,
+and N is an orthonormal basis of what all the dummies leave of the numbers. No dummy is ever dense.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+
+from weakiv_cli.errors import Unavailable
+from weakiv_cli.model.dummies import NormalEquations, inverse
+from weakiv_cli.model.triangle import COLLINEAR, lengths
+from weakiv_cli.numerics import Array, Codes
+from weakiv_cli.options import MAX_CROSSED
+
+_PIVOT = 1e-10
+_CELLS = 2**21  # of U's rows, held at once
+_TOO_CROSSED = (
+    f"More than {MAX_CROSSED:,} dummies are crossed with the largest set, which is the limit. Use coarser categories "
+    "or effects."
+)
+
+
+def _unit_columns(matrix: Any) -> tuple[Any, Array]:
+    sizes = np.sqrt(np.bincount(matrix.indices, matrix.data**2, matrix.shape[1]))
+    return sparse.csr_array(
+        (matrix.data * inverse(sizes)[matrix.indices], matrix.indices, matrix.indptr), matrix.shape
+    ), sizes
+
+
+def dense(matrix: Any) -> Array:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+class Projection:
+    """Matrices have one row an observation, and are weighted already. `sizes` are the lengths of R's columns."""
+
+    def __init__(self, main: Any, others: list[Any], numbers: Array | None = None) -> None:
+        self.rows = main.shape[0]
+        self.F, totals = _unit_columns(main)
+        self.R, self.sizes = _unit_columns(sparse.hstack([sparse.csr_array((self.rows, 0)), *others], format="csr"))
+        self.G = sparse.csr_array(self.F.T @ self.R)
+        self.schur = NormalEquations((totals > 0).astype(float), self.G, self.R.T @ self.R).schur
+        self.C = _orthonormaliser(self.schur)
+        self.N = np.empty((self.rows, 0))
+        if numbers is not None and numbers.shape[1]:
+            left = self.residual(self.residual(numbers / np.maximum(lengths(numbers), 1e-300)))
+            basis, triangle, _ = linalg.qr(left, mode="economic", pivoting=True, check_finite=False)
+            self.N = np.ascontiguousarray(basis[:, np.abs(np.diag(triangle)) > COLLINEAR])
+        self.rank = int((totals > 0).sum()) + self.C.shape[1] + self.N.shape[1]
+
+    @classmethod
+    def on(cls, sets: list[Any], numbers: Array) -> "Projection":
+        """With the largest set as F."""
+        main, *others = sorted(sets, key=lambda each: -each.shape[1]) or [sparse.csr_array((len(numbers), 0))]
+        return cls(main, others, numbers)
+
+    def reduce(self, on_F: Array, on_R: Array) -> Array:
+        """The middle part of U'a, from F'a and R'a."""
+        return self.C.T @ (on_R - self.G.T @ on_F)
+
+    def __call__(self, columns: Array) -> Array:
+        """The projections of the columns."""
+        on_F = self.F.T @ columns
+        fitted = self.N @ (self.N.T @ columns) if self.N.size else 0.0
+        if self.C.shape[1]:
+            coefficients = self.C @ self.reduce(on_F, self.R.T @ columns)
+            fitted, on_F = fitted + self.R @ coefficients, on_F - self.G @ coefficients
+        return fitted + self.F @ on_F
+
+    def residual(self, columns: Array) -> Array:
+        return columns - self(columns)
+
+    @cached_property
+    def _GC(self) -> Any:
+        return self.G @ self.C if self.G.shape[0] * self.C.shape[1] <= 16 * _CELLS or sparse.issparse(self.C) else None
+
+    @property
+    def step(self) -> int:
+        """How many of U's rows to take at once."""
+        width = 64 if sparse.issparse(self.C) else self.C.shape[1]
+        return max(_CELLS // (width + self.N.shape[1] + 8), 128)
+
+    def parts(self, rows: Codes | slice) -> list[Any]:
+        """These rows of each part of U, sparse or dense."""
+        F = self.F[rows]
+        if not self.C.shape[1]:
+            return [F, self.N[rows]]
+        if self._GC is not None:
+            return [F, self.R[rows] @ self.C - F @ self._GC, self.N[rows]]
+        levels = np.unique(F.indices)
+        return [F, self.R[rows] @ self.C - F[:, levels] @ (self.G[levels] @ self.C), self.N[rows]]
+
+    def _batches(self) -> Iterator[Codes | slice]:
+        starts = range(0, self.rows, self.step)
+        if self._GC is not None:
+            return (slice(start, start + self.step) for start in starts)
+        order = np.argsort(self.F.sign() @ np.arange(self.F.shape[1]))  # so that a batch holds few levels of F
+        return (order[start : start + self.step] for start in starts)
+
+    @cached_property
+    def leverages(self) -> Array:
+        """The diagonal of the projection."""
+        found = np.zeros(self.rows)
+        for rows in self._batches():
+            for part in self.parts(rows):
+                found[rows] += part.power(2).sum(axis=1) if sparse.issparse(part) else np.einsum("ij,ij->i", part, part)
+        return found
+
+    def weighted_products(self, weights: Array, other: "Projection") -> Array:
+        """U' diag(weights) U_other, from sparse cross products."""
+        left = [self.F.T, self.R.T, self.N.T]
+        scaled = sparse.diags_array(weights)
+        right = [scaled @ other.F, scaled @ other.R, weights[:, None] * other.N]
+        F, R, N = (np.hstack([dense(a @ b) for b in right]) for a in left)
+        F, R, N = np.split(np.vstack([F, self.reduce(F, R), N]).T, np.cumsum([other.F.shape[1], other.R.shape[1]]))
+        return np.vstack([F, other.reduce(F, R), N]).T
+
+
+def _orthonormaliser(schur: Any) -> Any:
+    """C, with C' schur C = I. Dummies that no chain links are factored apart, so nested effects cost little."""
+    size = schur.shape[0]
+    live = np.flatnonzero(schur.diagonal() > _PIVOT)
+    if not len(live):
+        return np.zeros((size, 0))
+    matrix = schur[live][:, live]
+    groups = connected_components(abs(matrix) > 1e-15, directed=False)[1]
+    counts = np.bincount(groups)
+    if counts @ counts > MAX_CROSSED**2:
+        raise Unavailable(_TOO_CROSSED)
+    order = np.lexsort((groups, counts[groups] > 1))
+    live, matrix, alone = live[order], matrix[order][:, order], int((counts == 1).sum())
+    places, blocks = [np.arange(alone)], [sparse.diags_array(matrix.diagonal()[:alone] ** -0.5, shape=(alone, alone))]
+    for end, count in zip(alone + np.cumsum(counts[counts > 1]), counts[counts > 1]):
+        triangle, pivots, rank, _ = linalg.lapack.dpstrf(
+            matrix[end - count : end, end - count : end].toarray(), tol=_PIVOT
+        )
+        places.append(end - count + pivots[:rank] - 1)
+        blocks.append(np.triu(linalg.lapack.dtrtri(triangle[:rank, :rank])[0]))
+    chosen = live[np.concatenate(places)]
+    if len(chosen) > max(4 * counts.max(), 64):
+        placing = sparse.csr_array((np.ones(len(chosen)), (chosen, np.arange(len(chosen)))), (size, len(chosen)))
+        return sparse.csr_array(placing @ sparse.block_diag(blocks, format="csr"))
+    C = np.zeros((size, len(chosen)))
+    C[chosen] = linalg.block_diag(*(dense(block) for block in blocks if block.shape[0]))
+    return C

@@ -1,0 +1,235 @@
+"""The sparse engine, for models with many dummies. It holds the rows, with each set of dummies as integer codes.
+
+Up to a limit the columns get coordinates in an orthonormal basis, and are partialled out as the dense engine's are.
+Past it only the projections are known: enough for every statistic that needs no covariance of all the instruments.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial as bound
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from weakiv_cli import progress
+from weakiv_cli.errors import DataError, Unavailable
+from weakiv_cli.model import dependence, partial
+from weakiv_cli.model.dependence import Keys
+from weakiv_cli.model.effects import Effects
+from weakiv_cli.model.expansion import ColumnSet, Design
+from weakiv_cli.model.held import Held
+from weakiv_cli.model.partial import Columns, Partialled
+from weakiv_cli.model.passes import Piece, Rows, Scores, Watch
+from weakiv_cli.model.projection import Projection, dense
+from weakiv_cli.model.scores import intersected, intersections
+from weakiv_cli.model.triangle import lengths, rounding, triangular
+from weakiv_cli.numerics import Array
+from weakiv_cli.options import MAX_DENSE_COLUMNS
+
+_NO_BASIS = f"This needs each instrument's own column, and is computed for up to {MAX_DENSE_COLUMNS:,} columns."
+
+
+class Engine:
+    """Its columns are [R - F G, N]: dummies R cleared of one set F, and numbers N cleared of all the dummies."""
+
+    def __init__(self, design: Design, effects: Effects | None) -> None:
+        rows = sum(b.weights.sum() if design.reader.spec.fweights else len(b.lines) for b in design.store.labels())
+        self.keys, design.store = dependence.resolve(design.reader, design.store, round(rows))
+        self.held, self._rows = Held(design, effects), round(rows)
+        self.rows_used = self.held.rows
+        self.F = self.R = self.G = sparse.csr_array((0, 0))
+        self.N, self.swept = np.empty((0, 0)), self._to_sweep()
+        others = sum(sorted(each.shape[1] for each in self.held.absorbed)[: None if self.swept else -1])
+        named = design.width - (self.swept.width if self.swept else 0)
+        self.has_basis = named <= MAX_DENSE_COLUMNS and others <= MAX_DENSE_COLUMNS
+        try:
+            self.fit = self._with_basis() if self.has_basis else self._without_basis()
+        except Unavailable as error:
+            raise DataError(str(error)) from None
+
+    def _to_sweep(self) -> ColumnSet | None:
+        """In a model with too many columns to name, the largest set of controls is treated as an effect is."""
+        controls = [each for each in self.held.sets("exog") if each.grouping]
+        if self.held.design.width <= MAX_DENSE_COLUMNS or not controls:
+            return None
+        return max(controls, key=lambda each: each.width)
+
+    def _with_basis(self) -> Partialled:
+        held, design, effects = self.held, self.held.design, self.held.effects
+        hidden = sorted(held.absorbed if effects or self.swept else [], key=lambda each: -each.shape[1])
+        if self.swept:
+            hidden.insert(0, held.dummies(self.swept).matrix(held.root))
+        constant = design.constant and not hidden
+        main, *leading = hidden or [sparse.csr_array((held.rows, 0)), *held.absorbed]
+        sets = [each for each in design.sets if each is not self.swept]
+        is_dummies = [bool(each.grouping) and each.role in ("exog", "instruments") for each in sets]
+        named = [held.dummies(each).matrix(held.root) for each, yes in zip(sets, is_dummies) if yes]
+        projection = Projection(main, [*leading, *named])
+        numbers, means = held.numbers([each for each, yes in zip(sets, is_dummies) if not yes])
+        weight = held.rows if held.weights is None else held.weights.sum()
+        yardsticks = partial.yardsticks(lengths(numbers), means, np.sqrt(weight))
+        noise = rounding(held.part(slice(1001)).raw([each for each, yes in zip(sets, is_dummies) if not yes]).T)
+        factor, combinations = self._coordinates(projection, numbers / yardsticks)
+        first, size = sum(each.shape[1] for each in leading), len(projection.sizes)
+        among = np.repeat(is_dummies, [each.width for each in sets])
+        order = np.r_[np.arange(first), first + np.argsort(np.argsort(~among, kind="stable"))]
+        sizes = np.r_[np.maximum(projection.sizes, 1e-290), yardsticks][order]
+        swept_rank = projection.rank - projection.C.shape[1] + _rank(factor[:, :first])
+        columns = Columns(
+            factor=factor[:, order] * sizes,
+            yardsticks=sizes,
+            noise=np.r_[np.zeros(size), noise * np.sqrt(weight) / yardsticks][order],
+            shift=np.r_[np.zeros(size), means][order],
+            names={role: [n for each in sets if each.role == role for n in each.names] for role in design.widths},
+            constant=constant,
+            rows=self._rows,
+            absorbed=swept_rank if self.swept else effects.df if effects else 0,
+            hidden=first - constant,
+        )
+        fit = partial.partial_out(columns).on(combinations[:, order] * sizes)
+        if not self.swept:
+            return fit
+        return replace(fit, names=fit.names | {"exog": [self.swept.term, *fit.names["exog"]]}, basis=None)
+
+    def _coordinates(self, projection: Projection, numbers: Array) -> tuple[Array, Array]:
+        """Of [R, numbers] cleared of F: coordinates in an orthonormal basis, and as combinations of our columns."""
+        self.F, self.R, self.G, C = projection.F, projection.R, projection.G, projection.C
+        on_dummies = np.zeros((C.shape[1], numbers.shape[1]))
+        for _ in range(2):  # the second removes the rounding of the first
+            on_dummies += projection.reduce(self.F.T @ numbers, self.R.T @ numbers)
+            numbers = projection.residual(numbers)
+        self.N, triangle = np.linalg.qr(numbers)
+        size = self.R.shape[1]
+        below = np.c_[np.zeros((len(triangle), size)), triangle]
+        factor = np.r_[np.c_[dense(projection.schur @ C).T, on_dummies], below]
+        square = np.pad(factor, ((0, max(factor.shape[1] - len(factor), 0)), (0, 0)))
+        return square, np.r_[np.c_[np.eye(size), C @ on_dummies], below]
+
+    def _without_basis(self) -> Partialled:
+        """A few made-up instruments that explain as much of [Y, y] as the real ones stand in for them."""
+        held, design = self.held, self.held.design
+        K1, K2 = held.on_controls.rank, held.on_exogenous.rank - held.on_controls.rank
+        numbers, means = held.numbers(held.sets("endog", "y"))
+        partial.check_rows(self._rows, K1 + K2 + numbers.shape[1], 0)
+        partial.check_counts(K2, design.widths["endog"], [], design.terms("instruments"))
+        weight = held.rows if held.weights is None else held.weights.sum()
+        yardsticks = partial.yardsticks(lengths(numbers), means, np.sqrt(weight))
+        partialled = held.on_controls.residual(numbers / yardsticks)
+        residuals = held.on_exogenous.residual(partialled)
+        basis, values, mixes = np.linalg.svd(partialled - residuals, full_matrices=False)
+        size = min(K2, len(values))
+        self.N = np.c_[basis[:, :size], partialled * yardsticks]
+        below = triangular(residuals) * yardsticks
+        names = {role: [name for each in held.sets(role) for name in each.names] for role in ("endog", "y")}
+        columns = Columns(
+            factor=np.block(
+                [[np.eye(size), (values[:, None] * mixes * yardsticks)[:size]], [np.zeros((len(below), size)), below]]
+            ),
+            yardsticks=np.r_[np.ones(size), yardsticks],
+            noise=np.zeros(size + len(values)),
+            shift=np.zeros(size + len(values)),
+            names={"exog": [], "instruments": [""] * size, **names},
+            constant=False,
+            rows=self._rows,
+            absorbed=K1,
+        )
+        fit = partial.partial_out(columns)
+        if fit.exact:
+            raise partial.perfect_first_stage(fit.exact)
+        terms = {role: [term.name for term in design.equation.roles[role]] for role in ("exog", "instruments")}
+        return replace(fit, names=fit.names | terms, coef=np.pad(fit.coef, ((0, K2 - size), (0, 0))), basis=None)
+
+    def rows(self, fit: Partialled) -> Rows:
+        return _HeldRows(self, fit, self.keys)
+
+
+def _rank(columns: Array) -> int:
+    return int(np.linalg.matrix_rank(columns, 1e-7)) if columns.size else 0
+
+
+class _HeldRows(Rows):
+    is_sparse = True
+
+    def __init__(self, engine: Engine, fit: Partialled, keys: Keys) -> None:
+        super().__init__(engine.held.design, engine.held.effects, fit, keys)
+        self._engine, self.held, self.has_basis = engine, engine.held, engine.has_basis
+        self._prepared: dict[int, tuple[Array, Array, Array, Array | None]] = {}
+
+    def leverage(self, piece: Piece) -> Array:
+        if self.fit is not self._engine.fit:  # a reduced model has other controls than the held rows
+            return super().leverage(piece)
+        rows = slice(piece.start, piece.start + len(piece.block.lines))
+        try:
+            return self.held.on_exogenous.leverages[rows] - self.held.on_controls.leverages[rows]
+        except Unavailable:
+            return super().leverage(piece)
+
+    def parts(self, step: int, label: str) -> Iterator[Callable[[], Piece]]:
+        step = max(step, 8192)
+        for start in progress.track(range(0, self.held.rows, step), label):
+            rows = slice(start, start + step)
+            yield bound(Piece, self, self.held.block.part(rows), start, bound(self._combine, rows))
+
+    def _combine(self, rows: slice, matrix: Array) -> Array:
+        engine, size = self._engine, self._engine.R.shape[1]
+        if not self.has_basis and (matrix is self.fit.instruments or matrix is self.both):
+            raise Unavailable(_NO_BASIS)
+        if not size:
+            return matrix @ engine.N[rows].T
+        if id(matrix) not in self._prepared:
+            on_R = np.ascontiguousarray(matrix[:, :size].T)
+            on_F = engine.G @ on_R if engine.G.shape[0] * len(matrix) <= 2**24 else None
+            self._prepared[id(matrix)] = matrix, on_R, matrix[:, size:].T, on_F
+        _, on_R, on_N, on_F = self._prepared[id(matrix)]
+        found = engine.R[rows] @ on_R
+        if engine.F.shape[1]:
+            found -= (engine.F[rows] @ engine.G) @ on_R if on_F is None else engine.F[rows] @ on_F
+        found += engine.N[rows] @ on_N
+        return found.T
+
+    def instrument_covariances(
+        self, errors: Sequence[tuple[Scores, bool]], watches: Sequence[Watch] = ()
+    ) -> list[Array]:
+        """Robust and clustered ones come from sparse cross products of the engine's own columns."""
+        if not self.has_basis:
+            raise Unavailable(_NO_BASIS)
+        if self.keys.dependence.has_kernel or self._engine.N.shape[1] > 40:
+            return super().instrument_covariances(errors, watches)
+        if watches:
+            self.covariances([], watches)
+        found = []
+        for of, with_controls in errors:
+            values = np.hstack(list(self.map(of, "Covariance")))
+            transform, count = self.both if with_controls else self.fit.instruments, len(values)
+            blocks = {pair: transform @ meat @ transform.T for pair, meat in self._cross_products(values).items()}
+            found.append(
+                np.block([[blocks[i, j] if i <= j else blocks[j, i].T for j in range(count)] for i in range(count)])
+            )
+        return found
+
+    def _cross_products(self, errors: Array) -> dict[tuple[int, int], Array]:
+        engine, ways = self._engine, self.keys.dependence.ways
+        width, total = engine.R.shape[1] + engine.N.shape[1], dict[tuple[int, int], Any]()
+        spread = sparse.hstack([engine.G, sparse.csr_array((engine.G.shape[0], engine.N.shape[1]))])
+        clearing = sparse.vstack([sparse.eye_array(width), -spread], format="csr")  # from [R, N, F] to our columns
+        columns = sparse.hstack([engine.R, sparse.csr_array(engine.N), engine.F], format="csr")
+        if not ways and self.held.frequency is not None:
+            errors = errors / np.sqrt(self.held.frequency)
+        for sign, groups in self._groups():
+            count = int(groups.max()) + 1
+            sums = [sparse.csc_array((each, groups, np.arange(len(each) + 1))).tocsr() @ columns for each in errors]
+            are_few = count * width <= 2**24
+            sums = [dense(each @ clearing) if are_few else each for each in sums]
+            for i, j in zip(*np.triu_indices(len(errors))):
+                product = sums[i].T @ sums[j]
+                product = product if are_few else dense(clearing.T @ product @ clearing)
+                total[int(i), int(j)] = total.get((i, j), 0.0) + sign * product
+        return total
+
+    def _groups(self) -> Iterator[tuple[int, Any]]:
+        ways, keys = self.keys.dependence.ways, self.keys(self.held.block)
+        if not ways:
+            yield 1, np.arange(self.held.rows)
+        for sign, subset in intersections(ways):
+            yield sign, np.unique(intersected(keys, ways, subset), return_inverse=True)[1]

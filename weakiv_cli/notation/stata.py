@@ -1,0 +1,110 @@
+"""Stata's notation: y w i.g c.a##c.b (x = z1-z3). Role lists take the same variable lists."""
+
+import re
+from functools import reduce
+
+from weakiv_cli.errors import UsageError
+from weakiv_cli.notation import operators, outline
+from weakiv_cli.notation.equation import Coding, Equation, Factor, Term
+from weakiv_cli.notation.header import Header
+from weakiv_cli.notation.terms import Parser, distinct
+
+EXAMPLE = "y w (x = z)"
+_COMMAND = re.compile(r"(?:ivregress\s+2sls|ivreg2|ivreg|ivreghdfe)\s+")
+_PREFIX = re.compile(r"(?P<kind>c|i|i?b(?P<base>\d+|n)|i?(?P<level>\d+))\.(?P<rest>.+)")
+_NO_BASE = "\0"  # an empty list of references
+
+
+def recognises(parts: list[str]) -> bool:
+    return "~" not in parts[0] and "=" in parts[0]
+
+
+def parse(parts: list[str], header: Header) -> Equation:
+    text = _COMMAND.sub("", " | ".join(parts), count=1) if _COMMAND.match(parts[0]) else " | ".join(parts)
+    if re.search(r"[,|]|\b(?:if|in)\s|\[", outline.outline(text)):
+        raise UsageError(
+            "--formula takes Stata's variables only. Give if as --where, weights as --weights, and options as flags "
+            "such as --robust and --cluster."
+        )
+    words = _words(text)
+    stages = [word for word in words if len(outline.pieces(outline.inside(word) or "", "=")) == 2]
+    if len(stages) != 1:
+        raise UsageError(f"--formula needs one first stage in brackets, as in {EXAMPLE}.")
+    lists, (endog, instruments) = VariableLists(header, "--formula"), outline.pieces(stages[0][1:-1], "=")
+    equation = Equation(endog=lists.terms(endog), instruments=lists.terms(instruments), plain=True)
+    listed = [term for word in words if word != stages[0] for term in lists.terms(word)]
+    outcomes = 0 if words[0] == stages[0] else 1
+    equation.y, equation.exog = listed[:outcomes], distinct(listed[outcomes:])
+    equation.instruments = [term for term in equation.instruments if term not in equation.exog]
+    return equation
+
+
+def _words(text: str) -> list[str]:
+    spaced = re.sub(r"(?<=[\w*])(?=\([^()]*=)", " ", re.sub(r"\s*(#+|-)\s*", r"\1", text))
+    return [word for word in outline.split(spaced, r"\s+")[0] if word]
+
+
+class VariableLists:
+    """Names, globs, ranges, time operators and factor variables."""
+
+    def __init__(self, header: Header, flag: str) -> None:
+        self._header, self._flag = header, flag
+
+    def terms(self, text: str) -> list[Term]:
+        return distinct([term for word in _words(text) for term in self._word(word, None)])
+
+    def _word(self, word: str, kind: str | None) -> list[Term]:
+        """Within an interaction, a variable is categories unless it is marked c."""
+        if self._header.has(word):
+            return self._variables(word, kind)
+        if len(crossed := outline.pieces(word, "##")) > 1:
+            return reduce(self._cross, (self._word(each, kind or "i") for each in crossed))
+        if len(interacted := outline.pieces(word, "#")) > 1:
+            return reduce(self._interact, (self._word(each, kind or "i") for each in interacted))
+        if inner := outline.inside(word):
+            return [term for each in _words(inner) for term in self._word(each, kind)]
+        if prefix := _PREFIX.fullmatch(word):
+            return self._word(prefix["rest"], prefix["kind"])
+        if (marked := re.fullmatch(r"([ci])([LFD][LFD\d]*\..+)", word)) and not operators.split(word):
+            return self._word(marked[2], marked[1])
+        if (group := re.fullmatch(r"(.+\.)(\(.*\))", word)) and (inner := outline.inside(group[2])):
+            return [term for each in _words(inner) for term in self._word(group[1] + each, kind)]
+        if outline.call(word):
+            return Parser(self._header, self._flag).sum(word).terms
+        return self._variables(word.strip("`"), kind)
+
+    def _variables(self, word: str, kind: str | None) -> list[Term]:
+        return [Term((self._marked(Factor.of(column), kind),)) for column in self._header.matching(word, self._flag)]
+
+    def _marked(self, factor: Factor, kind: str | None) -> Factor:
+        if kind in (None, "c"):
+            return factor
+        prefix = _PREFIX.fullmatch(f"{kind}.x")
+        assert prefix is not None
+        if prefix["level"]:
+            return self._computed(f"I({factor.source} == {prefix['level']})")
+        if prefix["base"] == "n":
+            return factor.as_categories(Coding(_NO_BASE, always=True))
+        return factor.as_categories(Coding(prefix["base"]))
+
+    def _computed(self, text: str) -> Factor:
+        return Parser(self._header, self._flag).sum(text).terms[0].factors[0]
+
+    def _cross(self, left: list[Term], right: list[Term]) -> list[Term]:
+        return distinct([Term(term.factors, True) for term in [*left, *right, *self._interact(left, right)]])
+
+    def _interact(self, left: list[Term], right: list[Term]) -> list[Term]:
+        if len(left) * len(right) > 10_000:
+            raise UsageError(f"{self._flag} has an interaction of more than 10,000 terms. Use fewer.")
+        return [Term(reduce(self._times, b.factors, a.factors)) for a in left for b in right]
+
+    def _times(self, factors: tuple[Factor, ...], new: Factor) -> tuple[Factor, ...]:
+        """Unlike in R, c.x#c.x is the square."""
+        for i, factor in enumerate(factors):
+            if factor == new and new.coding:
+                return factors
+            power = re.fullmatch(rf"I\({re.escape(new.source)} \*\* (\d+)\)", factor.source)
+            if factor == new or power:
+                raised = self._computed(f"I({new.source} ** {int(power[1]) + 1 if power else 2})")
+                return (*factors[:i], raised, *factors[i + 1 :])
+        return (*factors, new)

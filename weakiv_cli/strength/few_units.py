@@ -1,0 +1,37 @@
+"""With few effective clusters, rows or periods, a statistic's denominator is noisy and too small.
+
+The verdict then keeps its statistic, and takes its critical value from a noncentral F in place of the chi-square.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from weakiv_cli.critical.central import noncentral_f_critical, noncentral_f_tail
+from weakiv_cli.critical.chisquare import lower_noncentrality
+from weakiv_cli.model.sample import Sample
+from weakiv_cli.model.units import DEGENERATE_BELOW
+
+
+class Corrected(NamedTuple):
+    critical_value: float
+    p_value: float
+
+
+def corrected(sample: Sample, statistic: float, critical_value: float, alpha: float) -> Corrected:
+    """m makes K2 times the usual critical value the 1 - alpha quantile of chi2(K2, m), and F is F(K2, df, m):
+
+        df = max(1, G_eff kept)      factor = tr(Phi^-1 Phi_u) / (n kept)      critical value = factor F_(1 - alpha)
+
+    Phi holds the block traces of the first stage's covariance, and Phi_u those when clustered on the units.
+    """
+    summary, units, K2 = sample.summary, sample.units, sample.summary.K2
+    assert units is not None
+    kept, ratio = max(units.leak.kept, DEGENERATE_BELOW), 1 / summary.factor(K2)
+    if summary.dependence.has_kernel:
+        on_units = units.traces(lambda piece: piece.residuals[1:])
+        ratio = float(np.trace(np.linalg.solve(summary.W.traces[1:, 1:], on_units))) / summary.n
+        ratio = ratio if ratio > 0 else 1.0  # with several ways, the sum may be indefinite
+    factor, df = ratio / kept, max(1.0, units.effective * kept)
+    m = lower_noncentrality(K2 * critical_value, K2, alpha)
+    return Corrected(factor * noncentral_f_critical(alpha, K2, df, m), noncentral_f_tail(statistic / factor, K2, df, m))
