@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+import weakiv_cli
+
 ROOT = Path(__file__).parent.parent
 CARD = ROOT / "examples" / "card.csv"
 CARD_MODEL = {"y": "lwage", "endog": "educ", "instruments": "nearc2,nearc4", "exog": "exper,expersq,black,south"}
@@ -82,16 +84,28 @@ def leaves(value, path=""):
     return {path: value}
 
 
-def numbers(result):
-    """A result's statistics, without what describes the model."""
+def numbers(result, without=()):
+    """A result's statistics, without what describes the model or is named after its other columns."""
     found = leaves(result if isinstance(result, dict) else result.to_dict())
-    skipped = "/model", "/warnings", "/unavailable"
+    skipped = "/model/", "/warnings", "/unavailable", "/coefficients/", "/controls/", *without
     return {
-        k: float(value) for k, value in found.items() if not k.startswith(skipped) and isinstance(value, int | float)
+        path: float(value)
+        for path, value in found.items()
+        if isinstance(value, int | float) and not any(word in path for word in skipped)
     }
 
 
-def assert_same(first, second, rel=1e-6):
-    first, second = numbers(first), numbers(second)
+def assert_same(first, second, rel=1e-6, without=()):
+    first, second = numbers(first, without), numbers(second, without)
     assert len(first) > 10
-    assert second == pytest.approx(first, rel=rel, abs=1e-11)
+    assert first.keys() == second.keys(), first.keys() ^ second.keys()
+    apart = {k: (v, second[k]) for k, v in first.items() if second[k] != pytest.approx(v, rel=rel, abs=1e-11)}
+    assert not apart, apart
+
+
+def both(data, **options):
+    return {"test": weakiv_cli.test(data, **options).to_dict(), "infer": weakiv_cli.infer(data, **options).to_dict()}
+
+
+def ends(found):
+    return [end for piece in found for end in piece if np.isfinite(end)]

@@ -1,20 +1,30 @@
-"""Write one of the benchmark's synthetic files: `benchmark_data.py panel|census PATH`."""
+"""Write one of the benchmark's synthetic files: `data.py NAME PATH`."""
 
 import sys
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 
-def panel(rng: np.random.Generator) -> pl.DataFrame:
-    """1M rows with effects of 100,000 and 1,000 levels."""
-    rows = 1_000_000
-    unit, period = rng.integers(100_000, size=rows), rng.integers(1000, size=rows)
-    effect = rng.standard_normal(100_000)[unit] + rng.standard_normal(1000)[period]
-    z, w, v, e = rng.standard_normal((4, rows))
+def _with_effects(rng: np.random.Generator, unit: np.ndarray, period: np.ndarray) -> pl.DataFrame:
+    effect = rng.standard_normal(unit.max() + 1)[unit] + rng.standard_normal(period.max() + 1)[period]
+    z, w, v, e = rng.standard_normal((4, len(unit)))
     d = 0.01 * z + w + effect + v
     y = d + w + effect + 0.5 * v + e
     return pl.DataFrame({"y": y, "d": d, "z1": z + 0.3 * effect, "w1": w, "unit": unit, "period": period})
+
+
+def panel(rng: np.random.Generator, rows: int) -> pl.DataFrame:
+    """Effects with a tenth as many levels as rows, and with 1,000."""
+    return _with_effects(rng, rng.integers(rows // 10, size=rows), rng.integers(1000, size=rows))
+
+
+def movers(rng: np.random.Generator) -> pl.DataFrame:
+    """100,000 workers seen 10 times in 1,000 firms, here called periods. 2% move once, to a firm nearby."""
+    worker, year = np.divmod(np.arange(1_000_000), 10)
+    home, steps = rng.integers(1000, size=100_000), rng.integers(1, 10, size=100_000) * (rng.random(100_000) < 0.02)
+    return _with_effects(rng, worker, (home[worker] + steps[worker] * (year >= 5)) % 1000)
 
 
 def census(rng: np.random.Generator) -> pl.DataFrame:
@@ -23,10 +33,30 @@ def census(rng: np.random.Generator) -> pl.DataFrame:
     quarter, year, state = (rng.integers(levels, size=rows) + 1 for levels in (4, 10, 51))
     v, e = rng.standard_normal((2, rows))
     d = 12 + 0.05 * quarter + 0.02 * year + rng.standard_normal(52)[state] + 3 * v
-    return pl.DataFrame(
-        {"y": 0.08 * d + 0.01 * year + 0.1 * v + 0.6 * e, "d": d, "qob": quarter, "yob": year, "state": state}
-    )
+    y = 0.08 * d + 0.01 * year + 0.1 * v + 0.6 * e
+    return pl.DataFrame({"y": y, "d": d, "qob": quarter, "yob": year, "state": state})
 
+
+def exponential(rng: np.random.Generator) -> pl.DataFrame:
+    """5,000 rows of y = exp(a + b d + c w1 + g w2) + u, for gmm."""
+    z1, z2, z3, w1, w2, v, e = rng.standard_normal((7, 5000))
+    d = 0.3 * (z1 + z2 + z3) + v
+    y = np.exp(0.5 + 0.3 * d + 0.2 * w1 - 0.2 * w2) + 0.5 * v + e
+    return pl.DataFrame({"y": y, "d": d, "z1": z1, "z2": z2, "z3": z3, "w1": w1, "w2": w2})
+
+
+def variants(rng: np.random.Generator) -> pl.DataFrame:
+    """Summary statistics of 5,000 instruments."""
+    strength, (first, second) = 0.02 * rng.standard_normal(5000), rng.uniform(0.005, 0.02, (2, 5000))
+    exposure, outcome = strength + first * rng.standard_normal(5000), 0.3 * strength + second * rng.standard_normal(5000)
+    return pl.DataFrame({"beta.exposure": exposure, "se.exposure": first, "beta.outcome": outcome, "se.outcome": second})
+
+
+FILES = {
+    "panel": partial(panel, rows=1_000_000),
+    "large_panel": partial(panel, rows=10_000_000),
+    **{make.__name__: make for make in (movers, census, exponential, variants)},
+}
 
 if __name__ == "__main__":
-    {"panel": panel, "census": census}[sys.argv[1]](np.random.default_rng(1)).write_csv(sys.argv[2], float_precision=6)
+    FILES[sys.argv[1]](np.random.default_rng(1)).write_csv(sys.argv[2], float_precision=6)  # type: ignore[operator]

@@ -53,7 +53,7 @@ def test_a_table_keeps_its_undefined_cells(weakiv):
         ("critval --K2 3 --bias 0.1 --plot a.gif", [".png"]),
         ("pvalue --stat -3 --K2 3 --bias 0.1", ["--stat"]),
         ("test nowhere.csv", ["no file"]),
-        ("test .", ["directory"]),
+        ("test .", ["is a folder"]),
         ("tset", ["Did you mean 'test'"]),
     ],
 )
@@ -87,10 +87,9 @@ def test_the_json_keys_and_the_api_agree(weakiv):
     tested, inferred = (weakiv(name, CARD, CARD_FLAGS, "--format json").json for name in ("test", "infer"))
     assert tested == weakiv_cli.test(CARD, **CARD_MODEL).to_dict()
     assert inferred == weakiv_cli.infer(CARD, **CARD_MODEL).to_dict()
-    assert (
-        " ".join(tested)
-        == "schema model gmin stock_yogo bounds first_stage underid kp_F effective_F lewis_mertens hahn_hausman"
-        " verdict unavailable warnings"
+    assert " ".join(tested) == (
+        "schema model gmin stock_yogo worst_case bounds first_stage reduced_form underid kp_F effective_F "
+        "lewis_mertens hahn_hausman many_instruments gmmf redundant verdict unavailable warnings"
     )
     assert tested["model"].keys() >= {
         "y",
@@ -208,8 +207,8 @@ def test_a_full_disk_gives_a_message_and_keeps_the_old_file(tmp_path):
             env={**os.environ, "TMPDIR": str(tmp_path)},
         )
 
-    (tmp_path / "old.csv").write_text("old")
-    sample(rows=700_000).write_parquet(tmp_path / "big.parquet", compression="uncompressed")
+    (tmp_path / "old.csv").write_text("y,d\n")
+    sample(rows=800_000).write_parquet(tmp_path / "big.parquet", compression="uncompressed")
     for done, words in (
         (run("simulate", "data", "-o", tmp_path / "old.csv"), "Cannot write"),
         (run("infer", tmp_path / "big.parquet"), "TMPDIR"),
@@ -217,4 +216,4 @@ def test_a_full_disk_gives_a_message_and_keeps_the_old_file(tmp_path):
         assert (done.returncode, done.stderr.count("\n")) == (2, 1)
         assert words in done.stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["big.parquet", "old.csv"]
-    assert (tmp_path / "old.csv").read_text() == "old"
+    assert (tmp_path / "old.csv").read_text() == "y,d\n"

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import weakiv_cli
-from tests.support import CARD, CARD_MODEL, COVARIANCES, matrices, pair_weights, partialled, residual, sample
+from tests.support import CARD, CARD_MODEL, ends, COVARIANCES, matrices, pair_weights, partialled, residual, sample
 from weakiv_cli.critical.conditional import clr_statistic
 from weakiv_cli.errors import Unavailable
 from weakiv_cli.experiments.synthetic import Synthetic
@@ -18,10 +18,6 @@ from weakiv_cli.inference.robust import Moments
 from weakiv_cli.model.sample import load
 from weakiv_cli.model.summary import contrast
 from weakiv_cli.notation.spec import Spec
-
-
-def ends(found):
-    return [end for piece in found for end in piece if math.isfinite(end)]
 
 
 @settings(max_examples=40)
@@ -126,7 +122,7 @@ def test_a_projected_set_is_the_shadow_of_the_joint_one(seed, strength):
 
 
 def test_the_narrow_piece_of_k_on_card():
-    far, near = weakiv_cli.infer(CARD, **CARD_MODEL, robust=True).sets["educ"]["k"]
+    far, near = weakiv_cli.infer(CARD, **CARD_MODEL, ends, robust=True).sets["educ"]["k"]
     assert -0.17 < far[0] < far[1] < -0.13 < 0.17 < near[0]
 
 

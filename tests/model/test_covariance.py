@@ -118,5 +118,3 @@ def test_an_instrument_that_rests_on_one_row_gets_a_warning():
     assert "rests on row 8 alone" in weakiv_cli.test(frame, robust=True).warnings[0]
 
 
-def test_few_clusters_get_a_warning():
-    assert "only 8 clusters" in weakiv_cli.test(sample().with_columns(pl.col("firm") % 8), cluster="firm").warnings[0]

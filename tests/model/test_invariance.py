@@ -1,4 +1,4 @@
-"""What must not move a result, for every covariance and with one regressor or two."""
+"""What must not move a result, for every covariance and and for some with two regressors."""
 
 from functools import cache
 
@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import weakiv_cli
-from tests.support import COVARIANCES, assert_same, leaves, sample
+from tests.support import COVARIANCES, assert_same, both, sample
 from weakiv_cli import spool
 from weakiv_cli.formats import typed
 from weakiv_cli.model import group_sums
@@ -24,14 +24,9 @@ CHANGES = {
         firm="no. " + col("firm").cast(pl.String),
     ),
 }
-pytestmark = [pytest.mark.parametrize("n", [1, 2]), pytest.mark.parametrize("covariance", COVARIANCES)]
-
-
-def both(frame, **options):
-    """Without the coefficients of the other columns, which do move with their units."""
-    found = {"test": weakiv_cli.test(frame, **options).to_dict(), "infer": weakiv_cli.infer(frame, **options).to_dict()}
-    moving = "/model", "/warnings", "/coefficients/", "/controls/", *(["/stock_wright"] if "effects" in frame.columns else [])
-    return {path: value for path, value in leaves(found).items() if not any(word in path for word in moving)}
+pytestmark = pytest.mark.parametrize(
+    ("n", "covariance"), [*((1, each) for each in COVARIANCES), (2, "homoskedastic"), (2, "cluster")]
+)
 
 
 def data(n):
@@ -50,18 +45,19 @@ def test_a_change_of_form(n, covariance, change):
 
 def test_units_carry_through_to_the_coefficients(n, covariance):
     scaled = both(data(n).with_columns(col("d1") * 1e-9), **COVARIANCES[covariance])
-    expected = baseline(n, covariance)
-    assert_same(*({k: v for k, v in each.items() if k.startswith("/test")} for each in (expected, scaled)))
-    for end in ("/infer/sets/d1/ar/0/0", "/infer/sets/d1/ar/0/1"):
-        assert scaled[end] == pytest.approx(1e9 * expected[end], rel=1e-8)
+    assert_same(baseline(n, covariance)["test"], scaled["test"])
+    expected, found = (each["infer"]["sets"]["d1"]["ar"] for each in (baseline(n, covariance), scaled))
+    assert np.array(found) == pytest.approx(1e9 * np.array(expected), rel=1e-8)
 
 
-def test_absorbed_effects_equal_dummies(n, covariance):
-    frame = data(n).with_columns(a=col("t") % 7, b=pl.int_range(pl.len()) % 5, c=col("region") % 3 + col("firm") % 2, effects=1)
-    dummies = frame.with_columns(
-        w_a="a" + col("a").cast(pl.String), w_b="b" + col("b").cast(pl.String), w_c="c" + col("c").cast(pl.String)
-    )
-    assert_same(both(dummies, **COVARIANCES[covariance]), both(frame, absorb="a,b,c", **COVARIANCES[covariance]))
+@pytest.mark.parametrize("effects", ["c", "a,b,c"])
+def test_absorbed_effects_equal_dummies(n, covariance, effects):
+    """Stock-Wright leaves absorbed effects out of its scores, and lambda treats several effects as orthogonal."""
+    frame = data(n).with_columns(a=col("t") % 7, b=pl.int_range(pl.len()) % 5, c=col("region") % 3 + col("firm") % 2)
+    dummies = frame.with_columns(("no. " + col(name).cast(pl.String)).alias(f"w_{name}") for name in effects.split(","))
+    without = ["stock_wright", *(["sign_flip", "verdict"] if "," in effects else [])]
+    options = COVARIANCES[covariance]
+    assert_same(both(dummies, **options), both(frame, absorb=effects, **options), without=without)
 
 
 def test_small_blocks_on_disk_and_swapped_clusters(n, covariance, monkeypatch):

@@ -170,7 +170,7 @@ def test_wrights_test_is_the_rank_test_in_a_linear_model():
         (MOMENT, "--no-constant", ["more parameters (2) than moment conditions (1)"]),
         ("delta * ret - 1", "", ["'gamma' is in no moment"]),
         ("__import__('os').getcwd()", "", ["no function"]),
-        ("growth[0] * delta * gamma", "", ["only numbers"]),
+        ("growth[0] * delta * gamma", "", ["not arithmetic"]),
         ("delta * (gamma", "", ["not a complete expression"]),
         ("9**9**9 * delta * gamma * ret", "", ["not finite"]),
         (MOMENT, "--param a=2:1", ["NAME=LOW:HIGH"]),

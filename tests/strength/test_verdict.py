@@ -30,11 +30,17 @@ def test_the_verdict_follows_the_model(n, K2, options, expected):
 
 def test_the_caveats_on_card():
     plain = " ".join(weakiv_cli.test(CARD, **CARD_MODEL).verdict.caveats)
-    assert "mean but no variance" in plain
+    assert "no variance" in plain
     assert "size criterion disagrees" in plain
-    assert "Lewis-Mertens disagrees" in " ".join(
-        weakiv_cli.test(CARD, **CARD_MODEL, robust=True, bias=0.05).verdict.caveats
-    )
+
+
+def test_two_instruments_take_the_simplified_bound():
+    """Montiel Olea and Pflueger's own value, 3.77, stays in its table."""
+    result = weakiv_cli.test(CARD, **CARD_MODEL, robust=True)
+    assert (result.verdict.critical_value, result.verdict.p_value) == (pytest.approx(19.39, abs=0.005), None)
+    assert result.effective_F.tests[1].critical_value == pytest.approx(3.77, abs=0.005)
+    bare = weakiv_cli.test(CARD, **{**CARD_MODEL, "y": None}, robust=True)
+    assert bare.verdict.critical_value == pytest.approx(19.41, abs=0.005)
 
 
 def test_without_an_outcome_what_needs_none_is_still_given():

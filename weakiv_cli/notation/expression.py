@@ -44,6 +44,8 @@ class Expression:
             raise UsageError(f"{flag} is longer than the limit of {_MAX_LENGTH:,} characters. Shorten it.")
         try:
             self.tree = ast.parse(TOKEN.sub(self._python, " ".join(source.splitlines())).strip(), mode="eval").body
+        except UsageError:
+            raise
         except (RecursionError, MemoryError):
             raise self.error("it has too many terms or brackets. Shorten it.") from None
         except (SyntaxError, ValueError):
