@@ -48,8 +48,13 @@ def exponential(rng: np.random.Generator) -> pl.DataFrame:
 def variants(rng: np.random.Generator) -> pl.DataFrame:
     """Summary statistics of 5,000 instruments."""
     strength, (first, second) = 0.02 * rng.standard_normal(5000), rng.uniform(0.005, 0.02, (2, 5000))
-    exposure, outcome = strength + first * rng.standard_normal(5000), 0.3 * strength + second * rng.standard_normal(5000)
-    return pl.DataFrame({"beta.exposure": exposure, "se.exposure": first, "beta.outcome": outcome, "se.outcome": second})
+    exposure, outcome = (
+        strength + first * rng.standard_normal(5000),
+        0.3 * strength + second * rng.standard_normal(5000),
+    )
+    return pl.DataFrame(
+        {"beta.exposure": exposure, "se.exposure": first, "beta.outcome": outcome, "se.outcome": second}
+    )
 
 
 FILES = {

@@ -105,7 +105,11 @@ def test_dates_and_periods_are_counted_in_their_unit(written):
 
 
 @pytest.mark.parametrize(
-    ("times", "message"), [(["01/02/2001", "02/03/2001", "03/01/2001", "01/01/2001"], "day or the month first"), (["2001q1", "soon"], "'soon'")]
+    ("times", "message"),
+    [
+        (["01/02/2001", "02/03/2001", "03/01/2001", "01/01/2001"], "day or the month first"),
+        (["2001q1", "soon"], "'soon'"),
+    ],
 )
 def test_unclear_times_are_refused(times, message):
     with pytest.raises(weakiv_cli.WeakIVError, match=message):

@@ -122,7 +122,7 @@ def test_a_projected_set_is_the_shadow_of_the_joint_one(seed, strength):
 
 
 def test_the_narrow_piece_of_k_on_card():
-    far, near = weakiv_cli.infer(CARD, **CARD_MODEL, ends, robust=True).sets["educ"]["k"]
+    far, near = weakiv_cli.infer(CARD, **CARD_MODEL, robust=True).sets["educ"]["k"]
     assert -0.17 < far[0] < far[1] < -0.13 < 0.17 < near[0]
 
 

@@ -38,7 +38,9 @@ def test_demeaning_and_its_rank_equal_dense_dummies(seed, sizes):
     dense, root = np.hstack([each.matrix().toarray() for each in sets]), np.sqrt(weights)[:, None]
     sums = np.split(dense.T @ (values * root**2), [main.levels])
     coefficients = dummies.NormalEquations.of(main, others, weights).solve(*sums, np.sum((values * root) ** 2, axis=0))
-    assert (values - dense @ np.vstack(coefficients)) * root == pytest.approx(residual(values * root, dense * root), abs=1e-9)
+    assert (values - dense @ np.vstack(coefficients)) * root == pytest.approx(
+        residual(values * root, dense * root), abs=1e-9
+    )
     rank, counted = np.linalg.matrix_rank(dense), absorb.degrees_of_freedom(effects)
     assert counted == rank if len(sizes) < 3 else counted >= rank
     keep = np.ones(60, dtype=bool)

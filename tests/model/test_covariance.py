@@ -116,5 +116,3 @@ def test_a_row_or_cluster_that_carries_the_first_stage_is_named(block, monkeypat
 def test_an_instrument_that_rests_on_one_row_gets_a_warning():
     frame = sample().with_columns(z3=pl.int_range(pl.len()) == 7)
     assert "rests on row 8 alone" in weakiv_cli.test(frame, robust=True).warnings[0]
-
-

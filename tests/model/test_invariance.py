@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 import pytest
 
-import weakiv_cli
 from tests.support import COVARIANCES, assert_same, both, sample
 from weakiv_cli import spool
 from weakiv_cli.formats import typed

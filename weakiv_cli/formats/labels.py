@@ -9,7 +9,6 @@ from weakiv_cli.formats.numbers import trim
 from weakiv_cli.numerics import Codes, Mask
 
 _SMALL = 2**22  # whole numbers below this are their own codes, which is much quicker than a dictionary
-_POWERS = 10 ** np.arange(1, 8)
 
 
 class Levels(NamedTuple):
@@ -71,7 +70,7 @@ def _small_numbers(raw: pl.Series) -> tuple[Codes, Mask]:
     codes = whole.fill_null(-1).to_numpy(writable=True)
     small = (codes >= 0) & (codes < _SMALL)
     if raw.dtype == pl.String and small.any():
-        small &= raw.str.len_bytes().to_numpy() == np.searchsorted(_POWERS, codes, side="right") + 1
+        small &= ((raw >= "1") | (raw == "0")).to_numpy()  # no sign, and no 0 in front
     elif raw.dtype.is_float():
         small &= raw.to_numpy() == codes
     return codes, small

@@ -45,10 +45,27 @@ def endogeneity(analysis: Analysis) -> ChiSquareTest:
             raise Unavailable(
                 "With so many instruments this is slow and not valid. To see it, add --method endogeneity."
             )
-        whole = summary.invertible(rows.covariances([scores])[0], len(moments))
+        whole = summary.invertible(
+            _in_parts(analysis, whiten) if _has_quick_parts(analysis) else rows.covariances([scores])[0], len(moments)
+        )
         part = whole[: summary.K2, : summary.K2]
     difference = gmm.weighted(moments, whole, summary.nobs)[2] - gmm.weighted(summary.coef, part, summary.nobs)[2]
     return chi_square_test(max(difference, 0.0), len(whiten))
+
+
+def _has_quick_parts(analysis: Analysis) -> bool:
+    return analysis.summary.dependence.kind == "robust" and analysis.sample.rows.is_sparse
+
+
+def _in_parts(analysis: Analysis, whiten: Array) -> Array:
+    """The robust S(e, [Z V]) from S(e, Z), which is known, so that many instruments need no second square."""
+
+    def last_rows(piece: Piece) -> Array:
+        V = whiten @ piece.residuals[1:]
+        return (V * piece.outcomes[0] ** 2 / piece.copies) @ np.vstack([piece.Z, V]).T
+
+    K2, last = analysis.summary.K2, np.sum(list(analysis.sample.rows.map(last_rows, "Endogeneity")), axis=0)
+    return np.block([[analysis.summary.S.blocks[0, 0], last[:, :K2].T], [last]])
 
 
 def orthogonality(analysis: Analysis) -> SubsetTest:

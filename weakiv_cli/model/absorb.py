@@ -10,6 +10,13 @@ from weakiv_cli.numerics import Array, Codes, Mask
 _STEP = 2**20  # cells handled at once, since numpy widens the codes that it counts or indexes with
 
 
+def compact(codes: Codes) -> Codes:
+    """The same groups, numbered from 0 without gaps."""
+    if codes.max() > 4 * len(codes):
+        return np.unique(codes, return_inverse=True)[1]
+    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+
+
 def totals(codes: Codes, weights: Array | None, levels: int) -> Array:
     """The sum of the weights, or the count, at each level."""
     parts = (slice(start, start + _STEP) for start in range(0, len(codes), _STEP))

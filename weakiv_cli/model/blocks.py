@@ -32,6 +32,11 @@ class Block(NamedTuple):
         chosen = np.flatnonzero(rows) if rows.dtype == bool else rows
         return Block._make(array.take(chosen, axis=-1) for array in self)
 
+    def without(self, rows: Codes) -> "Block":
+        if len(rows) > 100:
+            return self.part(np.delete(np.arange(len(self.lines)), rows))
+        return Block.joined(map(self.part, map(slice, [0, *rows + 1], [*rows, None])))
+
     def pieces(self, step: int) -> Iterator["Block"]:
         return (self.part(slice(start, start + step)) for start in range(0, len(self.lines), step))
 
@@ -42,7 +47,7 @@ class Store:
     def __init__(self, resources: ExitStack) -> None:
         self._resources = resources
         self._values, self._labels = Spool(resources), Spool(resources)
-        self.keep: Callable[[Block], Mask] | None = None  # which rows every pass uses, if not all
+        self._dropped: list[Codes] = []  # of each block
 
     def append(self, block: Block) -> None:
         self._values.append([block.values, block.lines])
@@ -57,19 +62,24 @@ class Store:
         values, lines = self._values[index] if with_values else (np.empty((0, rows)), np.zeros(rows, dtype=np.int8))
         return Block(values, codes, times, weights, lines)
 
-    def _kept(self, blocks: Iterable[Block]) -> Iterator[Block]:
-        for block in blocks:
-            if self.keep is None or (kept := self.keep(block)).all():
+    def restrict(self, keep: Callable[[Block], Mask]) -> None:
+        """Leave out of every later pass the rows whose labels fail a test."""
+        self._dropped = [np.flatnonzero(~keep(self._read(index, False))) for index in range(len(self))]
+
+    def _kept(self, with_values: bool) -> Iterator[Block]:
+        for index in range(len(self)):
+            block = self._read(index, with_values)
+            if self._dropped and len(self._dropped[index]):
+                block = block.without(self._dropped[index])
+            if len(block.lines):
                 yield block
-            elif kept.any():
-                yield block.part(kept)
 
     def __iter__(self) -> Iterator[Block]:
-        return self._kept(self._read(index) for index in range(len(self)))
+        return self._kept(with_values=True)
 
     def labels(self) -> Iterator[Block]:
         """The blocks without their values or line numbers."""
-        return self._kept(self._read(index, False) for index in range(len(self)))
+        return self._kept(with_values=False)
 
     def sorted(self, key: Callable[[Block], Codes]) -> "Store":
         """The rows in the order of a key. They are dealt into ranges of it on disk, and each range is then sorted."""

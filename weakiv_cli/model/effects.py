@@ -1,12 +1,14 @@
 """Absorb fixed effects without holding the rows: only each level's sums, and the distinct cells of levels."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 
 import numpy as np
 import polars as pl
 
 from weakiv_cli import progress
 from weakiv_cli.errors import DataError, count
+from weakiv_cli.formats.source import Name
 from weakiv_cli.model import absorb, partial
 from weakiv_cli.model.blocks import BLOCK_CELLS, Block
 from weakiv_cli.model.dummies import Dummies, NormalEquations, inverse
@@ -70,7 +72,7 @@ class Effects:
                 self._cells[name] = self._cells[name][keep]
             alive = {i: self._totals(i, None) > 0 for i in self._intercepts}
             thinned = [(self._groupings[i], levels) for i, levels in alive.items() if not levels.all()]
-            self._design.store.keep = lambda block: np.all([levels[of(block)] for of, levels in thinned], axis=0)
+            self._design.store.restrict(lambda block: np.all([levels[of(block)] for of, levels in thinned], axis=0))
         return singletons
 
     def _centre(self, i: int) -> int:
@@ -85,15 +87,18 @@ class Effects:
 
     def _homes(self, i: int) -> list[bool]:
         """For each way of clustering, whether each of the effect's groups lies within one cluster."""
-        reader, store, found = self._design.reader, self._design.store, []
+        store, found = self._design.store, []
         for way in self._design.equation.clusters:
             if set(way) <= set(self._effects[i].columns):
                 found.append(True)
                 continue
-            clusters, home = reader.grouping(way, store.labels()), np.full(self._groupings[i].count, -1)
-            pairs = ((self._groupings[i](block), clusters(block)) for block in store.labels())
-            found.append(all(_stays_home(home, groups, codes) for groups, codes in pairs))
+            at_first = self._is_nested(i, way, lambda: islice(store.labels(), 1))  # most that cross do so at once
+            found.append(at_first and self._is_nested(i, way, store.labels))
         return found
+
+    def _is_nested(self, i: int, way: tuple[Name, ...], blocks: Callable[[], Iterable[Block]]) -> bool:
+        clusters, home = self._design.reader.grouping(way, blocks()), np.full(self._groupings[i].count, -1)
+        return all(_stays_home(home, self._groupings[i](block), clusters(block)) for block in blocks())
 
     def _dummies(self, cells: _Cells) -> list[Dummies]:
         sets = []

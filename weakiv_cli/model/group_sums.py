@@ -10,6 +10,7 @@ from weakiv_cli.numerics import Array, Codes
 from weakiv_cli.spool import Spool
 
 GROUP_CELLS = 2**22  # group sums held in memory at once
+_NARROW = 64  # scores
 
 
 def sum_by(scores: Array, groups: Codes) -> tuple[Array, Codes]:
@@ -31,13 +32,27 @@ class GroupSums:
         self._spool = Spool(self._resources, 4 * GROUP_CELLS)
         self._buckets: dict[int, list[int]] = {}
 
+    def _is_held(self, width: int) -> bool:
+        return self._groups * width <= 2 * GROUP_CELLS and self._groups <= self._rows
+
+    def reduce(self, scores: Array, groups: Codes) -> tuple[Array, Codes]:
+        """What `add` takes, from a block's scores. A few scores in scattered groups are not worth sorting."""
+        width = math.prod(scores.shape[:-1])
+        if self._is_held(width) and width <= _NARROW and (groups[1:] < groups[:-1]).any():
+            return scores, groups
+        return sum_by(scores, groups)
+
     def add(self, sums: Array, present: Codes) -> None:
-        """Take in what `sum_by` gives for a block."""
+        """Take in what `reduce` or `sum_by` gives for a block."""
         width = math.prod(sums.shape[:-1])
-        if self._groups * width <= 2 * GROUP_CELLS and self._groups <= self._rows:
+        if self._is_held(width):
             if self._dense is None:
-                self._dense = np.zeros((self._groups, *sums.shape[:-1]))
-            self._dense[present] += np.moveaxis(sums, -1, 0)
+                self._dense = np.zeros((*sums.shape[:-1], self._groups))
+            if width > _NARROW:
+                self._dense[..., present] += sums
+            else:
+                for total, row in zip(self._dense.reshape(width, -1), sums.reshape(width, -1)):
+                    np.add.at(total, present, row)
             return
         count = math.ceil(4 * self._rows * width / GROUP_CELLS)
         buckets = present // math.ceil(self._groups / count) if self._ordered else _scatter(present) % count
@@ -49,7 +64,7 @@ class GroupSums:
     def __iter__(self) -> Iterator[tuple[Array, Codes]]:
         """Complete sums and their groups, each group once. This can be done once."""
         if self._dense is not None:
-            yield np.moveaxis(self._dense, 0, -1), np.arange(self._groups)
+            yield self._dense, np.arange(self._groups)
         with self._resources:
             for _, parts in sorted(self._buckets.items()):
                 yield sum_by(*(np.concatenate(arrays, axis=-1) for arrays in zip(*(self._spool[i] for i in parts))))

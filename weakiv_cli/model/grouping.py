@@ -31,7 +31,7 @@ class Grouping:
 
     def _combined(self, codes: Codes) -> Codes:
         if len(self._rows) == 1:
-            return self.levels[0].recode[codes[self._rows[0]]]
+            return self.levels[0].recode.take(codes[self._rows[0]])
         cells = np.zeros(codes.shape[1], dtype=np.int64)
         for row, levels, size in zip(self._rows[::-1], self.levels[::-1], self._sizes[::-1]):
             cells = cells * size + levels.recode[codes[row]]
@@ -42,6 +42,8 @@ class Grouping:
             seen = np.zeros(self._possible, dtype=bool)
             for block in blocks:
                 seen[self._combined(block.codes)] = True
+                if self._possible < len(block.lines) and seen.all():
+                    break
             return np.flatnonzero(seen)
         found: list[Codes] = [np.empty(0, dtype=np.int64)]
         for block in blocks:
@@ -60,7 +62,7 @@ class Grouping:
     def __call__(self, block: Block) -> Codes:
         """Each row's group."""
         if len(self._rows) == 1:
-            return self._table.take(block.codes[self._rows[0]], mode="wrap")
+            return self._table.take(block.codes[self._rows[0]])
         cells = self._combined(block.codes)
         return self._table[cells] if self._possible <= _TABLE else np.searchsorted(self._cells, cells).astype(np.int32)
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from weakiv_cli.model.absorb import is_function_of
+from weakiv_cli.model.absorb import compact, is_function_of
 from weakiv_cli.model.blocks import Block
 from weakiv_cli.model.dummies import Dummies
 from weakiv_cli.model.effects import Effects
 from weakiv_cli.model.expansion import ColumnSet, Design
-from weakiv_cli.model.projection import Projection
+from weakiv_cli.model.projection import Cells, Projection
 from weakiv_cli.numerics import Array, Codes, Mask
 
 
@@ -76,6 +76,21 @@ class Held:
     @cached_property
     def on_exogenous(self) -> Projection:
         return self.projection(("exog", "instruments"))
+
+    @cached_property
+    def cells(self) -> Cells:
+        sets = [self.dummies(each) for each in self.sets("exog", "instruments") if each.grouping]
+        sets += self.effects.dummies(self.block) if self.effects else []
+        if any(each.values is not None for each in sets):
+            return Cells()
+        groups = np.zeros(self.rows, dtype=np.int32)
+        for each in sets:
+            groups = compact(groups.astype(np.int64) * (each.levels + 1) + each.codes + 1)
+            if groups.max() > self.rows / 4:
+                return Cells()
+        examples = np.empty(groups.max() + 1, dtype=int)
+        examples[groups] = np.arange(self.rows)
+        return Cells(groups, examples, 1.0 if self.weights is None else self.weights / self.weights[examples][groups])
 
     def instruments_within(self, clusters: Codes) -> bool:
         """Whether every instrument is a dummy that lies within one cluster."""

@@ -136,7 +136,7 @@ class LeaveOut:
         a /= (1 - diagonal) * copies
         variance = -(a * diagonal**2 * copies) @ a.T
         for sign, left, right in ((1, whole, whole), (-2, whole, part), (1, part, part)):
-            products = np.array([left.weighted_products(weights, right).ravel() for weights in a])
+            products = np.array([left.weighted_products(weights, right, self._held.cells).ravel() for weights in a])
             variance += sign * products @ products.T
         return Quadratic((r - m).T @ (r - m) - (r.T * diagonal) @ r, 2 * variance)
 

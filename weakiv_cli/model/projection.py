@@ -6,7 +6,7 @@ and N is an orthonormal basis of what all the dummies leave of the numbers. No d
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -60,6 +60,10 @@ class Projection:
         main, *others = sorted(sets, key=lambda each: -each.shape[1]) or [sparse.csr_array((len(numbers), 0))]
         return cls(main, others, numbers)
 
+    @cached_property
+    def dummies(self) -> Any:
+        return sparse.hstack([self.F, self.R], format="csr")
+
     def reduce(self, on_F: Array, on_R: Array) -> Array:
         """The middle part of U'a, from F'a and R'a."""
         return self.C.T @ (on_R - self.G.T @ on_F)
@@ -112,14 +116,35 @@ class Projection:
                 found[rows] += part.power(2).sum(axis=1) if sparse.issparse(part) else np.einsum("ij,ij->i", part, part)
         return found
 
-    def weighted_products(self, weights: Array, other: "Projection") -> Array:
+    def weighted_products(self, weights: Array, other: "Projection", cells: "Cells") -> Array:
         """U' diag(weights) U_other, from sparse cross products."""
-        left = [self.F.T, self.R.T, self.N.T]
-        scaled = sparse.diags_array(weights)
-        right = [scaled @ other.F, scaled @ other.R, weights[:, None] * other.N]
-        F, R, N = (np.hstack([dense(a @ b) for b in right]) for a in left)
+        F, R, N = np.split(cells.products(self, weights, other), np.cumsum([self.F.shape[1], self.R.shape[1]]))
         F, R, N = np.split(np.vstack([F, self.reduce(F, R), N]).T, np.cumsum([other.F.shape[1], other.R.shape[1]]))
         return np.vstack([F, other.reduce(F, R), N]).T
+
+
+class Cells(NamedTuple):
+    """Rows with the same dummies, which differ only by their weights. With no `groups`, each row stands alone.
+
+    `examples` has one row of each, and `shares` each row's weight over that of its example.
+    """
+
+    groups: Codes | None = None
+    examples: Codes | slice = slice(None)
+    shares: Array | float = 1.0
+
+    def cross(self, left: Any, weights: Array, right: Any) -> Any:
+        """left' diag(weights) right, for sparse dummies."""
+        if self.groups is None:
+            return left.T @ (sparse.diags_array(weights) @ right)
+        totals = np.bincount(self.groups, weights * self.shares)
+        return left[self.examples].T @ (sparse.diags_array(totals) @ right[self.examples])
+
+    def products(self, left: Projection, weights: Array, right: Projection) -> Array:
+        """[F R N]' diag(weights) [F R N] of two projections."""
+        on_left, on_right = weights[:, None] * left.N, weights[:, None] * right.N
+        top = [dense(self.cross(left.dummies, weights, right.dummies)), left.dummies.T @ on_right]
+        return np.block([top, [(right.dummies.T @ on_left).T, left.N.T @ on_right]])
 
 
 def _orthonormaliser(schur: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from weakiv_cli.errors import DataError, Unavailable
 from weakiv_cli.model.dependence import Dependence
-from weakiv_cli.model.group_sums import GroupSums, sum_by
+from weakiv_cli.model.group_sums import GroupSums
 from weakiv_cli.numerics import Array, Codes
 
 
@@ -75,7 +75,7 @@ class ScoreCovariance:
         groups = [intersected(keys, self._dependence.ways, subset) for _, subset in self._subsets]
         if self._periods is not None:
             groups.append(np.searchsorted(self._periods, keys[-1]))
-        return Prepared(0.0, [sum_by(scores, each) for each in groups], scores, keys)
+        return Prepared(0.0, [sums.reduce(scores, each) for sums, each in zip(self._groups, groups)], scores, keys)
 
     def add(self, block: Prepared) -> None:
         """Take in the next block."""

@@ -7,6 +7,7 @@ Past it only the projections are known: enough for every statistic that needs no
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial as bound
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy import sparse
 from weakiv_cli import progress
 from weakiv_cli.errors import DataError, Unavailable
 from weakiv_cli.model import dependence, partial
+from weakiv_cli.model.absorb import compact
 from weakiv_cli.model.dependence import Keys
 from weakiv_cli.model.effects import Effects
 from weakiv_cli.model.expansion import ColumnSet, Design
@@ -23,6 +25,7 @@ from weakiv_cli.model.partial import Columns, Partialled
 from weakiv_cli.model.passes import Piece, Rows, Scores, Watch
 from weakiv_cli.model.projection import Projection, dense
 from weakiv_cli.model.scores import intersected, intersections
+from weakiv_cli.model.summary import Blocks
 from weakiv_cli.model.triangle import lengths, rounding, triangular
 from weakiv_cli.numerics import Array
 from weakiv_cli.options import MAX_DENSE_COLUMNS
@@ -201,35 +204,39 @@ class _HeldRows(Rows):
         found = []
         for of, with_controls in errors:
             values = np.hstack(list(self.map(of, "Covariance")))
-            transform, count = self.both if with_controls else self.fit.instruments, len(values)
-            blocks = {pair: transform @ meat @ transform.T for pair, meat in self._cross_products(values).items()}
-            found.append(
-                np.block([[blocks[i, j] if i <= j else blocks[j, i].T for j in range(count)] for i in range(count)])
-            )
+            transform, size = self.both if with_controls else self.fit.instruments, len(values)
+            blocks = np.empty((size, size, len(transform), len(transform)))
+            for i, j, meat in self._clustered(values) if self.keys.dependence.ways else self._robust(values):
+                blocks[i, j] = transform @ meat @ transform.T
+                blocks[j, i] = blocks[i, j].T
+            found.append(Blocks(blocks, len(transform)).matrix)
         return found
 
-    def _cross_products(self, errors: Array) -> dict[tuple[int, int], Array]:
-        engine, ways = self._engine, self.keys.dependence.ways
-        width, total = engine.R.shape[1] + engine.N.shape[1], dict[tuple[int, int], Any]()
+    def _robust(self, errors: Array) -> Iterator[tuple[int, int, Array]]:
+        """For each pair of errors, the covariance of their scores with the engine's columns."""
+        engine, frequency = self._engine, 1 if self.held.frequency is None else self.held.frequency
+        dummies = sparse.hstack([engine.R, engine.F], format="csr")
+        clearing = sparse.vstack([sparse.eye_array(engine.R.shape[1]), -engine.G], format="csr")
+        for i, j in combinations_with_replacement(range(len(errors)), 2):
+            weights = errors[i] * errors[j] / frequency
+            weighted = weights[:, None] * engine.N
+            own = dense(clearing.T @ self.held.cells.cross(dummies, weights, dummies) @ clearing)
+            mixed = clearing.T @ (dummies.T @ weighted)
+            yield i, j, np.block([[own, mixed], [mixed.T, engine.N.T @ weighted]])
+
+    def _clustered(self, errors: Array) -> Iterator[tuple[int, int, Array]]:
+        engine, ways, keys = self._engine, self.keys.dependence.ways, self.keys(self.held.block)
+        width, totals = engine.R.shape[1] + engine.N.shape[1], dict[tuple[int, int], Any]()
         spread = sparse.hstack([engine.G, sparse.csr_array((engine.G.shape[0], engine.N.shape[1]))])
         clearing = sparse.vstack([sparse.eye_array(width), -spread], format="csr")  # from [R, N, F] to our columns
         columns = sparse.hstack([engine.R, sparse.csr_array(engine.N), engine.F], format="csr")
-        if not ways and self.held.frequency is not None:
-            errors = errors / np.sqrt(self.held.frequency)
-        for sign, groups in self._groups():
-            count = int(groups.max()) + 1
+        for sign, subset in intersections(ways):
+            groups = compact(intersected(keys, ways, subset))
             sums = [sparse.csc_array((each, groups, np.arange(len(each) + 1))).tocsr() @ columns for each in errors]
-            are_few = count * width <= 2**24
+            are_few = (int(groups.max()) + 1) * width <= 2**24
             sums = [dense(each @ clearing) if are_few else each for each in sums]
-            for i, j in zip(*np.triu_indices(len(errors))):
+            for i, j in combinations_with_replacement(range(len(errors)), 2):
                 product = sums[i].T @ sums[j]
                 product = product if are_few else dense(clearing.T @ product @ clearing)
-                total[int(i), int(j)] = total.get((i, j), 0.0) + sign * product
-        return total
-
-    def _groups(self) -> Iterator[tuple[int, Any]]:
-        ways, keys = self.keys.dependence.ways, self.keys(self.held.block)
-        if not ways:
-            yield 1, np.arange(self.held.rows)
-        for sign, subset in intersections(ways):
-            yield sign, np.unique(intersected(keys, ways, subset), return_inverse=True)[1]
+                totals[i, j] = totals.get((i, j), 0.0) + sign * product
+        return ((i, j, total) for (i, j), total in totals.items())
