@@ -58,23 +58,29 @@ def partialled(frame):
     return residual(y, X), residual(Y, X), residual(Z, X)
 
 
+def kernel_weights(t, bandwidth, kernel="bartlett"):
+    x = np.abs(t[:, None] - t) / bandwidth
+    z = np.maximum(6 * np.pi * x / 5, 1e-9)
+    return {
+        "bartlett": np.maximum(1 - x, 0),
+        "parzen": np.where(x < 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * np.maximum(1 - x, 0) ** 3),
+        "qs": np.where(x == 0, 1, 3 / z**2 * (np.sin(z) / z - np.cos(z))),
+    }[kernel]
+
+
 def pair_weights(frame, options):
     """The T by T matrix of weights that a covariance puts on each pair of rows' scores."""
-    if "hac" in options:
-        t = frame["t"].to_numpy()
-        x = np.abs(t[:, None] - t) / options["hac"]
-        z = np.maximum(6 * np.pi * x / 5, 1e-9)
-        return {
-            "bartlett": np.maximum(1 - x, 0),
-            "parzen": np.where(x < 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * np.maximum(1 - x, 0) ** 3),
-            "qs": np.where(x == 0, 1, 3 / z**2 * (np.sin(z) / z - np.cos(z))),
-        }[options.get("kernel", "bartlett")]
-    ways = (
-        [frame[name].to_numpy() for name in options["cluster"].split(",")]
-        if "cluster" in options
-        else [np.arange(len(frame))]
-    )
-    return np.any([way[:, None] == way for way in ways], axis=0).astype(float)
+
+    def same(name):
+        return frame[name].to_numpy()[:, None] == frame[name].to_numpy()
+
+    ways = [same(name) for name in options["cluster"].split(",")] if "cluster" in options else []
+    if bandwidth := options.get("hac") or options.get("dkraay"):
+        weights = kernel_weights(frame[options["time"]].to_numpy(), bandwidth, options.get("kernel", "bartlett"))
+        if ways:
+            return np.where(ways[0], 1, weights)
+        return weights * same(options["panel"]) if "panel" in options and "hac" in options else weights
+    return np.any(ways, axis=0).astype(float) if ways else np.eye(len(frame))
 
 
 def leaves(value, path=""):

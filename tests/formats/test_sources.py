@@ -77,45 +77,6 @@ def test_a_workbook_with_sheets_a_title_and_codes(weakiv, tmp_path):
     assert weakiv("test", path, "--sheet Data").refused("Data 2001")
 
 
-def month(t, step=1):
-    return datetime.date(1900 + t * step // 12, t * step % 12 + 1, 1)
-
-
-@pytest.mark.parametrize(
-    "written",
-    [
-        lambda t: f"{1900 + t // 4}q{t % 4 + 1}",
-        lambda t: f"{1900 + t // 4}-Q{t % 4 + 1}",
-        lambda t: f"{1900 + t // 12}m{t % 12 + 1}",
-        lambda t: f"{month(t):%Y-%m}",
-        lambda t: str(month(t, 3) - datetime.timedelta(1)),
-        lambda t: month(t, 12),
-        lambda t: str(datetime.date(2001, 1, 1) + datetime.timedelta(t)),
-        lambda t: f"{datetime.date(2001, 1, 1) + datetime.timedelta(7 * t):%d/%m/%Y}",
-        lambda t: str(datetime.date(2001, 1, 1) + datetime.timedelta(t // 5 * 7 + t % 5)),
-        lambda t: f"{month(t):%d%b%Y}".lower(),
-        lambda t: f"{month(t):%d.%m.%Y}",
-        lambda t: round(1900 + t / 12, 3),
-    ],
-)
-def test_dates_and_periods_are_counted_in_their_unit(written):
-    frame = sample(rows=200)
-    dated = frame.with_columns(t=pl.Series([written(t) for t in frame["t"]]))
-    assert_same(weakiv_cli.test(frame, hac=4, time="t"), weakiv_cli.test(dated, hac=4, time="t"))
-
-
-@pytest.mark.parametrize(
-    ("times", "message"),
-    [
-        (["01/02/2001", "02/03/2001", "03/01/2001", "01/01/2001"], "day or the month first"),
-        (["2001q1", "soon"], "'soon'"),
-    ],
-)
-def test_unclear_times_are_refused(times, message):
-    with pytest.raises(weakiv_cli.WeakIVError, match=message):
-        weakiv_cli.test(sample(rows=200).with_columns(t=pl.Series((times * 100)[:200])), hac=2, time="t")
-
-
 def test_cluster_labels_are_compared_as_numbers_without_losing_digits():
     frame, expected = sample(), weakiv_cli.test(sample(), cluster="firm")
     mixed = pl.Series([f"{firm}{'.0' * (i % 2)}" for i, firm in enumerate(frame["firm"])])

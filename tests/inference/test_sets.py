@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import weakiv_cli
-from tests.support import CARD, CARD_MODEL, ends, COVARIANCES, matrices, pair_weights, partialled, residual, sample
+from tests.support import CARD, CARD_MODEL, ends, matrices, pair_weights, partialled, residual, sample
 from weakiv_cli.critical.conditional import clr_statistic
 from weakiv_cli.errors import Unavailable
 from weakiv_cli.experiments.synthetic import Synthetic

@@ -159,5 +159,5 @@ def _column(number: int, specification: _Specification, title: str, only: Only |
 def _check_count(columns: int) -> None:
     if columns > MAX_TABLE_COLUMNS:
         raise UsageError(
-            f"The table would have more than {MAX_TABLE_COLUMNS} columns, the limit. Use fewer --spec, or a coarser --by."
+            f"That is more than {MAX_TABLE_COLUMNS} columns, the limit. Use fewer --spec, or a coarser --by."
         )

@@ -75,8 +75,8 @@ def tsls_size(l: float, K2: int, wald_level: float) -> float:
     def beyond(w: Array) -> Array:
         return chdtrc(K2 - 1, np.maximum(w * w - x * x, 0))
 
-    outer, middle, inner = rejection_ends(a, c)
-    rejects = beyond(outer) + beyond(inner) - beyond(middle)
+    largest, middle, smallest = rejection_ends(a, c)
+    rejects = beyond(largest) + beyond(smallest) - beyond(middle)
     return float(rejects @ (weights * np.exp(-z * z / 2))) / math.sqrt(2 * math.pi)
 
 

@@ -51,9 +51,9 @@ def periods(
             found.append(_counted(dates.from_clock(values, *clock)))
         elif labels is None or not _has_twins(values):
             found += [*_as_numbers(values), *map(_counted, dates.from_numbers(values))]
-    if chosen == "rank" and (found or values is not None):
-        order = _best(name, labels, found, None).numbers if found else values
-        return Periods(np.unique(order, return_inverse=True)[1].astype(float), "the order of its values", "rank")  # type: ignore[arg-type]
+    order = _best(name, labels, found, None).numbers if found and chosen == "rank" else values
+    if chosen == "rank" and order is not None:
+        return Periods(np.unique(order, return_inverse=True)[1].astype(float), "the order of its values", "rank")
     if chosen and found and not (found := [each for each in found if each.format.lower() == chosen]):
         raise DataError(f"--time: not every value of {name!r} fits --time-format {chosen}. Choose another.")
     if not found:

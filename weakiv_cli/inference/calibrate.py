@@ -107,7 +107,7 @@ def calibrate(sample: Sample, draws: int, posterior_draws: int, seed: int) -> Ca
     K2 = summary.K2
     if not summary.has_rows or K2 > options.MAX_DENSE_COLUMNS:
         raise Unavailable(
-            f"Calibration needs the rows of a model with up to {options.MAX_DENSE_COLUMNS:,} instruments. Use weakiv infer."
+            f"Calibration needs rows, and at most {options.MAX_DENSE_COLUMNS:,} instruments. Use weakiv infer."
         )
     if summary.n > 1:
         raise Unavailable(

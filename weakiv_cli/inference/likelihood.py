@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from weakiv_cli.inference.sets import HALF_TURN
-from weakiv_cli.inference.simulated import DRAWS, SimulatedTest
+from weakiv_cli.inference.simulated import SimulatedTest
 from weakiv_cli.numerics import Array
 
 _NODES = 200
@@ -27,7 +27,9 @@ class LikelihoodTest(SimulatedTest):
     def _features(self) -> Array:
         """AR at any node is linear in these functions of a draw."""
         upper = np.triu_indices(self.W.K2)
-        return np.vstack([self.noise[upper[0]] * self.noise[upper[1]], self.noise, np.ones(DRAWS)]).T.copy()
+        return np.vstack(
+            [self.noise[upper[0]] * self.noise[upper[1]], self.noise, np.ones(self.noise.shape[1])]
+        ).T.copy()
 
     def at(self, a: Array) -> tuple[float, float]:
         ar, t = float(self.analysis.moments.statistics(a[None]).ar[0]), float(self.line.angle_of(a[None])[0])
@@ -35,8 +37,9 @@ class LikelihoodTest(SimulatedTest):
             return ar, float(chdtrc(1, ar))
         statistic, threshold = self.observed(t, ar)
         coefficients, log_weights = self._nodes(a, self.line._replace(limit=np.inf).contrast(np.array(t + HALF_TURN)))
-        batches = (self._features[start : start + _BATCH] @ coefficients for start in range(0, DRAWS, _BATCH))
-        return statistic, sum(int((self.simulated(gains, log_weights) >= threshold).sum()) for gains in batches) / DRAWS
+        draws = len(self._features)
+        batches = (self._features[start : start + _BATCH] @ coefficients for start in range(0, draws, _BATCH))
+        return statistic, sum(int((self.simulated(gains, log_weights) >= threshold).sum()) for gains in batches) / draws
 
     def _nodes(self, a: Array, across: Array) -> tuple[Array, Array]:
         """At a cos u + lambda `across` sin u, with lambda small enough that the draws' narrow peak is resolved: the

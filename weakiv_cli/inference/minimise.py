@@ -10,7 +10,7 @@ import numpy as np
 
 from weakiv_cli.errors import Unavailable
 from weakiv_cli.model.summary import Blocks, solve, times
-from weakiv_cli.numerics import Array
+from weakiv_cli.numerics import Array, Codes
 from weakiv_cli.options import DEFAULT_SEED
 
 _ITERATIONS = 60
@@ -93,7 +93,7 @@ def _newton(coef: Array, covariance: Blocks, bases: Array, points: Array) -> tup
 
 
 def descend_numerically(
-    objective: Callable[[Array, Array], Array], starts: Array, which: Array, frames: Callable[[Array, Array], Array]
+    objective: Callable[[Array, Codes], Array], starts: Array, which: Codes, frames: Callable[[Array, Codes], Array]
 ) -> Array:
     """The minima that Newton's method reaches on any smooth function of directions, by finite differences.
 
@@ -117,7 +117,7 @@ def descend_numerically(
 
 
 def _numerical_step(
-    objective: Callable[[Array, Array], Array], points: Array, which: Array, frame: Array, values: Array
+    objective: Callable[[Array, Codes], Array], points: Array, which: Codes, frame: Array, values: Array
 ) -> tuple[Array, Array]:
     size, h = frame.shape[1], 1e-3
     first, second = np.triu_indices(size, 1)

@@ -126,9 +126,8 @@ def hypothesis(question: Question, names: Sequence[str]) -> Hypothesis:
         return Hypothesis(sorted(named), np.array([named[j] for j in sorted(named)]), strong)
     tested = [j for j in range(len(names)) if j not in strong]
     if len(values) not in (1, len(tested)):
-        raise UsageError(
-            f"--beta0 has {len(values)} values. Give one, NAME=VALUE, or one for each of: {listing(names[j] for j in tested)}."
-        )
+        choices = listing(names[j] for j in tested)
+        raise UsageError(f"--beta0 has {len(values)} values. Give one, NAME=VALUE, or one for each of: {choices}.")
     return Hypothesis(tested, np.broadcast_to(values, len(tested)).astype(float), strong)
 
 

@@ -5,7 +5,7 @@ The line is mapped to a circle by b = centre + scale tan t, so infinity is an or
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,7 +78,7 @@ class Line(NamedTuple):
         return ConfidenceSet((self.coefficient(low), self.coefficient(high)) for low, high in pieces)
 
 
-def at_most_zero(excess: Excess, candidates: Array, unit: float) -> ConfidenceSet:
+def at_most_zero(excess: Excess, candidates: Any, unit: float) -> ConfidenceSet:
     """Where a function is at most 0, times `unit`, given complex numbers whose real parts hold all its zeros."""
     ends = np.unique(candidates.real)
     inner = np.r_[-np.abs(ends[:1]) * 2 - 1, (ends[1:] + ends[:-1]) / 2, np.abs(ends[-1:]) * 2 + 1]

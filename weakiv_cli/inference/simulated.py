@@ -21,11 +21,13 @@ _GRID = 64
 _REGRESSOR = np.array([0.0, 1.0])
 
 
-def uniforms(dimension: int, seed: int, count: int = DRAWS) -> Array:
+def uniforms(dimension: int, seed: int, count: int | None = None) -> Array:
     """Scrambled Sobol points, one a column."""
     from scipy.stats import qmc
 
-    return np.clip(qmc.Sobol(dimension, bits=52, rng=np.random.default_rng(seed)).random(count).T, 2.0**-53, None)
+    return np.clip(
+        qmc.Sobol(dimension, bits=52, rng=np.random.default_rng(seed)).random(count or DRAWS).T, 2.0**-53, None
+    )
 
 
 class Conditioned(NamedTuple):

@@ -14,7 +14,7 @@ from weakiv_cli.inference.question import Hypothesis
 from weakiv_cli.inference.robust import Moments, Statistics, complement
 from weakiv_cli.inference.sets import HALF_TURN, ConfidenceSet, Line, crossings, ladders, wrap
 from weakiv_cli.model.summary import solve
-from weakiv_cli.numerics import Array
+from weakiv_cli.numerics import Array, Codes, Mask
 
 _GRID = 128
 _COARSE_GRID = 48  # with free coefficients, where each node is a search
@@ -79,12 +79,12 @@ class Null:
             np.linalg.inv(np.linalg.cholesky(self.bases @ self.moments.metric @ self.bases.swapaxes(1, 2))) @ self.bases
         )
 
-    def others(self, a: Array, which: Array | slice = slice(None)) -> Array:
+    def others(self, a: Array, which: Codes | slice = slice(None)) -> Array:
         """For contrasts within some of the hypotheses: the directions in which the free coefficients move them."""
         bases = self._whitened[which]
         return complement((bases @ (a @ self.moments.metric)[..., None])[..., 0]) @ bases if self.free else bases[:, :0]
 
-    def frames(self, a: Array, which: Array) -> Array:
+    def frames(self, a: Array, which: Codes) -> Array:
         """Those directions, scaled so that a unit step is about one standard error, or a short way round the sphere."""
         others, found = self.others(a, which), []
         for batch in self.moments.batches(len(a)):
@@ -95,7 +95,7 @@ class Null:
             found.append((vectors / np.sqrt(np.abs(values))[:, None]).swapaxes(1, 2) @ others[batch])
         return np.concatenate(found)
 
-    def starts(self, chosen: Array, below: float) -> tuple[Array, Array]:
+    def starts(self, chosen: Mask, below: float) -> tuple[Array, Codes]:
         """Contrasts from which to search the chosen hypotheses, and the hypothesis of each: AR's distinct minima, and
         evenly spread points, wherever AR is below a bound."""
         values, contrasts = (each[chosen] for each in self.minima)
@@ -107,7 +107,7 @@ class Null:
 
 
 def roots(moments: Moments, bases: Array) -> Array:
-    """Under homoskedasticity, the x that solve det(G'G - x Omega) = 0 in each subspace, rising. Some may be infinite."""
+    """Under homoskedasticity, the x with det(G'G - x Omega) = 0 in each subspace, rising. Some may be infinite."""
     explained = bases @ moments.summary.explained @ bases.swapaxes(1, 2)
     whiten = np.linalg.inv(np.linalg.cholesky(explained + bases @ moments.W.blocks[:, :, 0, 0] @ bases.swapaxes(1, 2)))
     shares = np.maximum(np.linalg.eigvalsh(whiten @ explained @ whiten.swapaxes(1, 2)), 0)
@@ -137,7 +137,7 @@ class Coefficient:
 
     @cached_property
     def stationary(self) -> Array:
-        """For n = 1, AR's stationary points, where K is 0. Otherwise its local minima, one of which each piece holds."""
+        """For n = 1, AR's stationary points, where K is 0. Otherwise its minima: each piece of a set holds one."""
         moments = self.moments
         if self._summary.n == 1:
             return np.array(crossings(lambda t: self.at(t).statistics.score, self._grid)[0])

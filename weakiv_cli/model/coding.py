@@ -59,7 +59,7 @@ def references(factor: Factor, labels: pl.Series, present: np.ndarray) -> list[i
 
 def _places(named: list[str] | tuple[str, ...], texts: pl.Series) -> list[int]:
     """A level is named by its text, or else by its value."""
-    values, places = texts.cast(pl.Float64, strict=False), []
+    values, places = texts.cast(pl.Float64, strict=False), list[int]()
     for name in named:
         value = pl.Series([name]).cast(pl.Float64, strict=False)[0]
         found = (texts == name).arg_true().to_list() or (

@@ -13,7 +13,7 @@ from weakiv_cli.options import MAX_SCORES
 
 
 class Covariances:
-    """`fitted` is S of the residuals [v_0 V] with Z, and `raw` of [y, Y] themselves. Neither has a small-sample factor."""
+    """Calling it gives S with Z of the residuals [v_0 V], and of [y, Y]. None has a small-sample factor."""
 
     def __init__(self, rows: Rows) -> None:
         self._rows, self._K2, self._columns = rows, rows.K2, len(rows.fit.outcomes)

@@ -181,7 +181,7 @@ class Demeaning:
             others = np.vstack([np.empty((0, design.width)), *(sums[i] for i in order[1:])])
             main, rest = equations.solve(sums[order[0]], others, np.maximum(squares, 1e-6 * sizes))
             found = dict(zip(order, [main, *np.split(rest, np.cumsum([len(sums[i]) for i in order[1:]]))]))
-            earlier = self._coefficients or [0.0] * len(order)
+            earlier = self._coefficients or [np.zeros(1)] * len(order)
             self._coefficients = [found[i] + earlier[i] for i in range(len(order))]
             left = squares - sum(np.einsum("ij,ij->j", found[i], sums[i]) for i in order)
             if not is_small and (left > 1e-4 * sizes).all():

@@ -83,7 +83,7 @@ class Held:
         sets += self.effects.dummies(self.block) if self.effects else []
         if any(each.values is not None for each in sets):
             return Cells()
-        groups = np.zeros(self.rows, dtype=np.int32)
+        groups: Codes = np.zeros(self.rows, dtype=np.int32)
         for each in sets:
             groups = compact(groups.astype(np.int64) * (each.levels + 1) + each.codes + 1)
             if groups.max() > self.rows / 4:

@@ -85,7 +85,7 @@ class KernelSum:
         """Pair the rows with each other and with the earlier ones, and keep those from a time on."""
         rows = len(keys)
         if self._earlier:
-            scores, keys = (np.concatenate(arrays, axis=-1) for arrays in zip(self._earlier, (scores, keys)))
+            scores, keys = np.concatenate([self._earlier[0], scores], axis=-1), np.r_[self._earlier[1], keys]
         self._add_pairs(scores[..., -rows:], self._past(scores, keys)[..., -rows:])
         first = np.searchsorted(keys, keep_from)
         self._earlier = scores[..., first:], keys[first:]

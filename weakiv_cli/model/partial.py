@@ -174,7 +174,7 @@ def _basis(
 
 
 def _reduced(columns: Columns, labels: list[str], chosen: _Chosen, exact: list[int]) -> Partialled:
-    """Each exact regressor's combination with the others is exogenous. It becomes a control, at one instrument's cost."""
+    """An exact regressor's combination with the others is exogenous. It becomes a control, for one instrument."""
     scaled, free = columns.factor / columns.yardsticks, [i for i in chosen.Y if i not in exact]
     exogenous = [*chosen.hidden, *chosen.X, *chosen.Z]
     order = [*chosen.hidden, *chosen.X, *exact, *chosen.Z, *free, *chosen.y]

@@ -71,7 +71,7 @@ class Header:
 
     def items(self, texts: tuple[str, ...]) -> list[str]:
         """The items of comma lists. A column's own name may hold commas."""
-        found = []
+        found: list[str] = []
         for text in texts:
             found += [text] if self.has(text) else filter(None, outline.split_list(text))
         return found

@@ -26,7 +26,7 @@ def parse(parts: list[str], header: Header) -> Equation:
             "--formula takes Stata's variables only. Give if as --where, weights as --weights, and options as flags "
             "such as --robust and --cluster."
         )
-    words = _words(text)
+    words = _words(re.sub(r"(?<=[\w*])(?=\([^()=<>!]*=(?!=))", " ", text))
     stages = [word for word in words if len(outline.pieces(outline.inside(word) or "", "=")) == 2]
     if len(stages) != 1:
         raise UsageError(f"--formula needs one first stage in brackets, as in {EXAMPLE}.")
@@ -40,8 +40,7 @@ def parse(parts: list[str], header: Header) -> Equation:
 
 
 def _words(text: str) -> list[str]:
-    spaced = re.sub(r"(?<=[\w*])(?=\([^()]*=)", " ", re.sub(r"\s*(#+|-)\s*", r"\1", text))
-    return [word for word in outline.split(spaced, r"\s+")[0] if word]
+    return [word for word in outline.split(re.sub(r"\s*(#+|-)\s*", r"\1", text), r"\s+")[0] if word]
 
 
 class VariableLists:

@@ -28,10 +28,8 @@ def _columns(model: Model, role: str, verbose: bool) -> str:
     """Many dummies are given as their terms."""
     names, terms = getattr(model, role), model._terms.get(role, [])
     is_long = len(names) > (_MOST_DUMMIES if verbose else 6) and len(terms) < len(names)
-    return listing(
-        terms if is_long or len(terms) == len(names) > 0 == len(model.columns_dropped) else names,
-        10_000 if verbose else 6,
-    )
+    is_unnamed = role == "instruments" and len(names) < model.K2  # past the limit of columns, names are terms
+    return listing(terms if is_long or is_unnamed else names, 10_000 if verbose else 6)
 
 
 def describe(model: Model, verbose: bool = False) -> Document:
@@ -51,10 +49,10 @@ def describe(model: Model, verbose: bool = False) -> Document:
     lines = [rows_used(model), f"{sizes}."]
     if model.absorbed:
         effects = ", ".join(f"{name} ({count(levels, 'level')})" for name, levels in model.absorbed.items())
-        nested = f"; {model.absorbed_df_nested:,} of them are nested in clusters and not charged"
-        lines.append(
-            f"Absorbed: {effects}, using {model.absorbed_df:,} degrees of freedom{nested if model.absorbed_df_nested else ''}."
-        )
+        used = f"{model.absorbed_df:,} degrees of freedom"
+        if model.absorbed_df_nested:
+            used += f"; {model.absorbed_df_nested:,} of them are nested in clusters and not charged"
+        lines.append(f"Absorbed: {effects}, using {used}.")
     if model.leverage_one is not None:
         lines.append(
             f"The jackknife drops {count(model.leverage_one, 'row')} with leverage one, such as a judge's only case."

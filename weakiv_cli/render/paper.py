@@ -62,26 +62,16 @@ class _Lines:
         self.notes: list[str] = []
         self._several = len({name for each in result.columns if each.infer for name in each.infer.model.endog}) > 1
 
-    def number(self, value: float | None, decimals: int = 3, is_statistic: bool = False) -> Cell:
-        """Unless the digits were chosen, a small coefficient gets enough to show two significant ones."""
+    def number(self, value: float | None, decimals: int | None = None) -> Cell:
+        """--digits decides, then `decimals`. Without either, the value is in the user's units and gets what it needs."""
         if value is None:
             return Cell(NOTHING)
-        digits = self._layout.digits
-        if digits is None and value and math.isfinite(value) and not is_statistic:
-            decimals = min(
-                max(decimals, 1 - math.floor(math.log10(abs(value)))),
-                max(5 - len(f"{abs(value):.0f}"), 0) + 5 * (abs(value) < 1),
-            )
-        decimals = decimals if digits is None else digits
-        text = (
-            f"{value:z.{decimals}f}"
-            if abs(value) < 1e12 and not (digits is None and 0 < abs(value) < 1e-7 and not is_statistic)
-            else f"{value:.2e}"
-        )
-        return Cell(text, value if digits is None else round(value, digits), is_number=True)
+        if (digits := self._layout.digits) is not None:
+            return Cell(f"{value:z.{digits}f}", round(value, digits), is_number=True)
+        return Cell(_in_units(value) if decimals is None else f"{value:z.{decimals}f}", value, is_number=True)
 
     def p_value(self, value: float) -> Cell:
-        cell = self.number(value, is_statistic=True)
+        cell = self.number(value, 3)
         return cell if float(cell.text) else cell._replace(text=f"<{cell.text[:-1]}1")
 
     def estimate(self, key: str, label: str, estimate: Estimate, df: float) -> Iterator[Line]:
@@ -125,10 +115,9 @@ class _Lines:
             return
         method = inferred._methods[inferred.recommended]
         yield Line("set.method", "Method of the set", Cell(method.label, method.label))
-        self.notes += [
-            f"The robust set inverts the {method.in_full} test.",
-            *filter(None, [method.remark and method.remark.partition(". For")[0].rstrip(".") + "."]),
-        ]
+        self.notes.append(f"The robust set inverts the {method.in_full} test.")
+        if method.remark:
+            self.notes.append(method.remark.partition(" For ")[0])
 
     def _coefficients(self, key: str, label: str, found: dict[str, Estimate] | None) -> Iterator[Line]:
         for name in self.model.instruments if self.model.K2 <= _MOST_INSTRUMENTS else ():
@@ -151,16 +140,13 @@ class _Lines:
             return
         name = STATISTICS[verdict.statistic]
         label = name if name == "gmin" else name[0].upper() + name[1:]
-        yield Line(
-            verdict.statistic, "Cragg-Donald F" if name == "gmin" else label, self.number(verdict.value, 2, True)
-        )
-        yield Line("critical_value", "Critical value", self.number(verdict.critical_value, 2, True))
-        corrected = (
-            ", corrected for few effective units" if self.model._few_units and verdict.estimator != "ujive" else ""
-        )
+        yield Line(verdict.statistic, "Cragg-Donald F" if name == "gmin" else label, self.number(verdict.value, 2))
+        yield Line("critical_value", "Critical value", self.number(verdict.critical_value, 2))
+        is_corrected = self.model._few_units and verdict.estimator != "ujive"
+        level = f"{percent(verdict.alpha)} level{', corrected for few effective units' if is_corrected else ''}"
+        null = risk(verdict, "IVW" if self.model.vcov == "summary" else None)
         self.notes.append(
-            f"The critical value is that of the {verdict.source} test at the {percent(verdict.alpha)} level{corrected}, "
-            f"whose null is that {risk(verdict)}."
+            f"The critical value is from the {verdict.source} test at the {level}; its null is that {null}."
         )
 
     def overid(self) -> Iterator[Line]:
@@ -175,7 +161,7 @@ class _Lines:
 
     def _by_stage(self, key: str, label: str, decimals: int) -> Iterator[Line]:
         for name, stage in self.tested.first_stage.items():
-            value = self.number(getattr(stage, key, None), decimals, key == "F")
+            value = self.number(getattr(stage, key, None), decimals)
             yield Line(f"{key}.{name}", f"{label} of {name}" if self._several else label, value)
 
     def F(self) -> Iterator[Line]:
@@ -185,10 +171,10 @@ class _Lines:
         return self._by_stage("partial_r2", "Partial R2", 3)
 
     def kp_F(self) -> Iterator[Line]:
-        yield Line("kp_F", "Kleibergen-Paap F", self.number(self.tested.kp_F, 2, True))
+        yield Line("kp_F", "Kleibergen-Paap F", self.number(self.tested.kp_F, 2))
 
     def gmin(self) -> Iterator[Line]:
-        yield Line("gmin", "Cragg-Donald F", self.number(self.tested.gmin, 2, True))
+        yield Line("gmin", "Cragg-Donald F", self.number(self.tested.gmin, 2))
 
     def verdict(self) -> Iterator[Line]:
         if verdict := self.tested.verdict:
@@ -236,6 +222,16 @@ class _Lines:
     def of(self, row: str) -> list[Line]:
         own: Callable[[], Iterator[Line]] | None = getattr(self, row) if row in _SECTIONS or row == "set" else None
         return list(own() if own else self.method(row))
+
+
+def _in_units(value: float) -> str:
+    """Three decimals: more for a small number, so that two digits show, and fewer for a large one."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:z.3f}"
+    power = math.floor(math.log10(abs(value)))
+    if not -7 < power < 12:
+        return f"{value:.2e}"
+    return f"{value:.{max(3, 1 - power) if power < 2 else max(4 - power, 0)}f}"
 
 
 def _words(key: str, label: str, text: str) -> Line:

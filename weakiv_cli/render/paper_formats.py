@@ -4,6 +4,7 @@ import io
 import os
 from collections.abc import Iterator
 from html import escape
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -61,8 +62,6 @@ def as_text(result: Comparison, format: str) -> str:
 
 def _sections(table: Paper) -> Iterator[list[list[Cell]]]:
     """The rows that are shown, each with its label first."""
-    from itertools import groupby
-
     for _, rows in groupby((row for row in table.rows if row.label is not None), lambda row: row.section):
         yield [[Cell(row.label or ""), *row.cells] for row in rows]
 
@@ -137,7 +136,8 @@ def html(table: Paper) -> str:
     foot = (
         f'<tfoot><tr><td colspan="{len(table.headers[0])}">{escape(printable(" ".join(table.notes)))}</td></tr></tfoot>'
     )
-    return f'<style>{_STYLE}</style>\n<table class="weakiv-table tex2jax_ignore mathjax_ignore">\n<thead>\n{head}</thead>\n{body}{foot}\n</table>\n'
+    opening = '<table class="weakiv-table tex2jax_ignore mathjax_ignore">'
+    return f"<style>{_STYLE}</style>\n{opening}\n<thead>\n{head}</thead>\n{body}{foot}\n</table>\n"
 
 
 def _word(table: Paper) -> bytes:

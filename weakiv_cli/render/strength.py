@@ -105,7 +105,7 @@ def tables(result: Strength, verbose: bool) -> Document:
     homoskedastic, deciding = result.model.vcov == "homoskedastic", result.verdict.statistic if result.verdict else None
     usual = verbose or deciding != "many_instruments"
     blocks = _many_instruments(result)
-    if result.stock_yogo and (verbose or (homoskedastic and usual) or deciding is result.effective_F is None):
+    if result.stock_yogo and (verbose or (homoskedastic and usual) or not (deciding or result.effective_F)):
         blocks += _gmin(result, verbose)
     if result.effective_F and (verbose or (usual and not homoskedastic) or "effective_F" in result._asked):
         blocks += _effective_F(result, verbose)

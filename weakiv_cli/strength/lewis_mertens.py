@@ -67,7 +67,7 @@ def for_one_coefficient(
 
 
 class _Bounds:
-    """The sharp and simplified B of each criterion. `leeway` is ||Phi^-1/2 Omega_V^1/2|| / sqrt(Omega_jj (Phi^-1)_jj)."""
+    """Each criterion's sharp and simplified B. `leeway` is ||Phi^-1/2 Omega_V^1/2|| / sqrt(Omega_jj (Phi^-1)_jj)."""
 
     def __init__(self, summary: Summary) -> None:
         summary.need_outcome()

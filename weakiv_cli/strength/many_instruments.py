@@ -1,4 +1,4 @@
-"""Strength with many instruments: whether UJIVE's confidence set is bounded, and Mikusheva and Sun's (2022) pre-test."""
+"""Strength with many instruments: whether UJIVE's set is bounded, and Mikusheva and Sun's (2022) pre-test."""
 
 from dataclasses import dataclass
 

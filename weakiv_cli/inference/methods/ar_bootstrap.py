@@ -7,6 +7,7 @@ and a draw is just a signed sum of the clusters' Z'[y, Y]. One set of draws ther
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -67,6 +68,7 @@ class Bootstrap(Test):
         for block, copies in self._unit_scores():
             for part in (slice(start, start + step) for start in range(0, block.shape[1], step)):
                 count = block[:, part].shape[1]
+                flips: Any
                 if copies is not None:  # each copy of a row is flipped on its own
                     flips = rng.binomial(copies[part, None].astype(int), 0.5, (count, reps)) / copies[part, None]
                 elif self._is_enumerated:

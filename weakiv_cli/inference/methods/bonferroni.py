@@ -27,8 +27,8 @@ class Bonferroni(SimulatedTest):
         if not summary.homoskedastic and K2 > 1:
             raise Unavailable("The Bonferroni test needs homoskedastic errors or one instrument. Use CLR.")
         wald = float(np.sum(summary.P**2) / summary.invertible(summary.W.blocks[1, 1])[0, 0])
-        ends = [lower_noncentrality(wald, K2, tail) for tail in (self.alpha / 4, 1 - self.alpha / 4)]
-        points, mu = uniforms(3, self.analysis.question.seed), np.linspace(*np.sqrt(ends), _POINTS)[:, None]
+        low, high = [lower_noncentrality(wald, K2, tail) ** 0.5 for tail in (self.alpha / 4, 1 - self.alpha / 4)]
+        points, mu = uniforms(3, self.analysis.question.seed), np.linspace(low, high, _POINTS)[:, None]
         first, rest = ndtri(points[0]), chdtri(K2 - 1, points[2]) if K2 > 1 else 0.0
         squares = (mu + first) ** 2 + rest
         return squares, (mu + first) * first + rest, np.sqrt(squares) * ndtri(points[1])

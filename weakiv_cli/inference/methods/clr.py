@@ -40,7 +40,7 @@ class ConditionalLikelihoodRatio(Test):
 
 
 def _homoskedastic(null: Null) -> tuple[Array, Array]:
-    """With mu_1 and mu_2 the least roots of the whole model, rk is mu_1 + mu_2 - AR; for a joint test, D's least root."""
+    """With mu_1 and mu_2 the whole model's least roots, rk is mu_1 + mu_2 - AR; for a joint test, D's least root."""
     moments = null.moments
     first, second = roots(moments, np.eye(null.summary.n + 1)[None])[0, :2]
     clr = np.maximum(null.ar - first, 0)

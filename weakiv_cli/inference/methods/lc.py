@@ -18,7 +18,7 @@ from weakiv_cli.inference.question import LEAST_DISTORTION
 from weakiv_cli.inference.sets import ConfidenceSet, crossings, ladders
 from weakiv_cli.inference.subvector import Null
 from weakiv_cli.model.summary import times
-from weakiv_cli.numerics import Array, last_crossing
+from weakiv_cli.numerics import Array, Codes, last_crossing
 
 _USUAL_UP_TO = 6  # regressors
 
@@ -39,7 +39,7 @@ def constants(k: int, alpha: float) -> tuple[float, float]:
     return weight, last_crossing(lambda x: rejection_rate(x, weight, k) - alpha, 2 * q)
 
 
-def _statistics(null: Null, a: Array, which: Array) -> tuple[Array, Array]:
+def _statistics(null: Null, a: Array, which: Codes) -> tuple[Array, Array]:
     """The signed root of K_j, and AR, at contrasts within the hypotheses that `which` numbers."""
     assert null.across is not None
     directions = np.concatenate([null.others(a, which), null.across[which][:, None]], axis=1)
@@ -59,7 +59,7 @@ def least(null: Null, objective: Callable[[Array, Array], Array], matters_below:
     It is searched for only where AR can be below `matters_below`. Elsewhere any value of it will do.
     """
 
-    def value(a: Array, which: Array) -> Array:
+    def value(a: Array, which: Codes) -> Array:
         root, ar = _statistics(null, a, which)
         return objective(root**2, ar)
 

@@ -46,7 +46,7 @@ class TwoStep(Test):
         values = ratio(nodes)
         padded, best = np.pad(values, 1, constant_values=-np.inf), float(values.max())
         tops = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]) & (values > max(best, usual) / 2))
-        for i in sorted(tops, key=lambda i: -values[i])[:3]:
+        for i in tops[np.argsort(-values[tops])[:3]]:
             best = max(best, peak(ratio, nodes[max(i - 1, 0)], nodes[min(i + 1, len(nodes) - 1)], 7)[1])
         return LEAST_DISTORTION if best <= usual else lc.rejection_rate(q, best, k) - self.alpha
 
@@ -56,9 +56,10 @@ class TwoStep(Test):
         question = self.analysis.question
         cutoffs = ", ".join(f"{cutoff:.0%}" for cutoff in self.cutoffs.values())
         chosen = {"Wald" if cutoff <= question.distortion else "the robust LC set" for cutoff in self.cutoffs.values()}
+        least = max(question.level - question.distortion, 0)
         return (
             f"Two-step (Andrews 2018) is {' or '.join(sorted(chosen))} here, with a distortion cut-off of {cutoffs}. "
-            f"It covers at least {100 * max(question.level - question.distortion, 0):.4g}%, not {100 * question.level:.4g}%."
+            f"It covers at least {100 * least:.4g}%, not {100 * question.level:.4g}%."
         )
 
 

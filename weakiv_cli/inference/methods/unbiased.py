@@ -58,7 +58,7 @@ class Unbiased(Estimator):
     def _check_signs(self, signed: Array) -> None:
         names = self.analysis.sample.model.instruments or [f"row {i + 1}" for i in range(len(signed))]
         if wrong := [name for name, value in zip(names, signed) if value < 0]:
-            warning = f"The first stage of {listing(wrong)} has the opposite sign to --signs, so the unbiased estimate is wild."
+            warning = f"{listing(wrong)} has the opposite sign to --signs, so the unbiased estimate is wild."
             self.analysis.warnings.append(warning)
             if len(signed) > 1:
                 raise Unavailable(f"{warning} With several instruments its average does not settle.")
