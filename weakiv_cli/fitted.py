@@ -31,7 +31,7 @@ def _linearmodels(fit: Any) -> Found:
     import numpy as np
     import pandas as pd
 
-    model = getattr(fit, "model", None)
+    model: Any = getattr(fit, "model", None)
     if not hasattr(model, "endog") or not hasattr(model, "instruments") or not model.endog.shape[1]:
         raise UsageError(f"This {type(fit).__name__} is no fitted IV model. Give the result of IV2SLS(...).fit().")
     parts = {"y": model.dependent, "endog": model.endog, "instruments": model.instruments, "exog": model.exog}

@@ -1,7 +1,9 @@
 """Parquet and Feather files, and a folder of Parquet files with its partition columns."""
 
+import re
 from pathlib import Path
 from typing import IO
+from urllib.parse import unquote
 
 import polars as pl
 
@@ -42,15 +44,11 @@ def _is_part(relative: Path, file: Path) -> bool:
 
 def _order(file: Path) -> list[str]:
     """part-2 comes before part-10, since the order of the rows can be their time."""
-    import re
-
     return [piece.zfill(20) if piece.isdigit() else piece for piece in re.split(r"(\d+)", str(file))]
 
 
 def _with_partitions(file: Path, relative: Path) -> pl.LazyFrame:
     """Partition values stay text, so that 01 and 1 are two labels. As in a CSV file, text can still be numbers."""
-    from urllib.parse import unquote
-
     frame = pl.scan_parquet(file, hive_partitioning=False, glob=False)
     for name, _, value in (part.partition("=") for part in relative.parts[:-1] if "=" in part):
         if unquote(name) not in frame.collect_schema():

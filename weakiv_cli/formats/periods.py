@@ -41,7 +41,7 @@ def periods(
     """The periods of a column's distinct values, given as text, as numbers, or as both."""
     layout = chosen if chosen and "%" in chosen else None
     chosen = None if layout else chosen and chosen.lower()
-    found = []
+    found: list[Periods] = []
     if values is not None and layout and labels is None:
         labels = [f"{value:.0f}" for value in values]
     if labels is not None:

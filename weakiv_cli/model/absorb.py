@@ -19,10 +19,11 @@ def compact(codes: Codes) -> Codes:
 
 def totals(codes: Codes, weights: Array | None, levels: int) -> Array:
     """The sum of the weights, or the count, at each level."""
-    parts = (slice(start, start + _STEP) for start in range(0, len(codes), _STEP))
-    return sum(
-        (np.bincount(codes[p], None if weights is None else weights[p], levels) for p in parts), np.zeros(levels)
-    )
+    found = np.zeros(levels)
+    for start in range(0, len(codes), _STEP):
+        part = slice(start, start + _STEP)
+        found += np.bincount(codes[part], None if weights is None else weights[part], levels)
+    return found
 
 
 def without_singletons(effects: Sequence[Codes], counts: Array | None = None) -> Mask:

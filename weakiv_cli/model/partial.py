@@ -180,7 +180,7 @@ def _reduced(columns: Columns, labels: list[str], chosen: _Chosen, exact: list[i
     order = [*chosen.hidden, *chosen.X, *exact, *chosen.Z, *free, *chosen.y]
     combinations = np.eye(len(labels))[:, order]
     found = np.linalg.lstsq(scaled[:, exogenous + free], scaled[:, exact])[0]
-    added = len(chosen.hidden) + len(chosen.X) + np.arange(len(exact))
+    added = [len(chosen.hidden) + len(chosen.X) + i for i in range(len(exact))]
     combinations[np.ix_(exogenous, added)] = found[: len(exogenous)]
     combinations[np.ix_(exact, added)] = 0
     combinations *= columns.yardsticks[order] / columns.yardsticks[:, None]

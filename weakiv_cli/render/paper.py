@@ -63,7 +63,7 @@ class _Lines:
         self._several = len({name for each in result.columns if each.infer for name in each.infer.model.endog}) > 1
 
     def number(self, value: float | None, decimals: int | None = None) -> Cell:
-        """--digits decides, then `decimals`. Without either, the value is in the user's units and gets what it needs."""
+        """--digits decides, then `decimals`. Without either, the value gets the digits that its units need."""
         if value is None:
             return Cell(NOTHING)
         if (digits := self._layout.digits) is not None:
