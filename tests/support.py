@@ -76,7 +76,8 @@ def pair_weights(frame, options):
 
     ways = [same(name) for name in options["cluster"].split(",")] if "cluster" in options else []
     if bandwidth := options.get("hac") or options.get("dkraay"):
-        weights = kernel_weights(frame[options["time"]].to_numpy(), bandwidth, options.get("kernel", "bartlett"))
+        times = frame[options["time"]].to_numpy() if "time" in options else np.arange(len(frame))
+        weights = kernel_weights(times, bandwidth, options.get("kernel", "bartlett"))
         if ways:
             return np.where(ways[0], 1, weights)
         return weights * same(options["panel"]) if "panel" in options and "hac" in options else weights

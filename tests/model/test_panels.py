@@ -8,7 +8,7 @@ import weakiv_cli
 from tests.support import assert_same, both, kernel_weights, pair_weights, partialled, residual, sample
 from weakiv_cli import WeakIVError
 from weakiv_cli.formats import typed
-from weakiv_cli.model import blocks, group_sums, kernels
+from weakiv_cli.model import blocks, group_sums, quadratic_spectral
 
 col = pl.col
 
@@ -42,7 +42,7 @@ def test_each_panel_covariance_is_its_double_sum(options, units, kernel, monkeyp
 
 
 def test_a_long_series_pairs_its_far_rows_through_nodes(monkeypatch):
-    monkeypatch.setattr(kernels, "_STRETCH", 40)
+    monkeypatch.setattr(quadratic_spectral, "_STRETCH", 40)
     monkeypatch.setattr(typed, "_FRAME_ROWS", 70)
     frame = sample(rows=300)
     expected = first_stage_F(frame, kernel_weights(frame["t"].to_numpy(), 25, "qs"), 300 / 294)

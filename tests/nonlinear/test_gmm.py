@@ -181,3 +181,17 @@ def test_bad_models_get_a_plain_message(weakiv, moment, flags, words):
     assert weakiv(
         "gmm", EULER, ["--moment", moment], "--param delta=0.8:1.2 --param gamma=0:60 --instruments ret_lag", flags
     ).refused(*words)
+
+
+@pytest.mark.parametrize("center", [False, True])
+@pytest.mark.parametrize("options", [{}, {"weights": "count"}, {"fweights": "count"}], ids=str)
+def test_the_short_cut_for_independent_rows_is_the_score_covariance(options, center):
+    rng = np.random.default_rng(3)
+    data = {name: rng.uniform(1, 2, 60) for name in ("y", "x", "z1", "z2")} | {"count": rng.integers(1, 4, 60)}
+    spec = Spec(instruments=("z1", "z2"), robust=True, **options)
+    problem = Problem(pl.DataFrame(data), spec, ["y - a * x**b", "log(a) * y - x"], ["a=-1:2", "b=0:3"], center)
+    points = np.array([[0.1, 0.5], [0.6, 0.2], [0.9, 0.9]])
+    full, short = problem.moments(points), problem.with_conditions(points)
+    assert list(short.valid) == list(full.valid) == [False, True, True]
+    assert short.sums == pytest.approx(full.sums)
+    assert short.covariance == pytest.approx(full.covariance[:, :, :, 0])

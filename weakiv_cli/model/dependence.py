@@ -51,6 +51,12 @@ class Dependence:
         by_period = self.kind in ("dkraay", "cluster-hac") and self.periods is not None
         return (*self.ways, len(self.periods)) if by_period else self.ways  # type: ignore[arg-type]
 
+    def rank(self, times: Codes) -> Codes:
+        """Each time's place among the periods present."""
+        if self.periods is None or len(self.periods) > self.span:
+            return times
+        return np.searchsorted(self.periods, times)
+
     def small_sample(self, parameters: int) -> float:
         """The factor s(k)."""
         if not self.clusters or self.problem:

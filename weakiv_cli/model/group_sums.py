@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack
+from itertools import pairwise
 
 import numpy as np
 
@@ -39,7 +40,9 @@ class GroupSums:
         """What `add` takes, from a block's scores. A few scores in scattered groups are not worth sorting."""
         width = math.prod(scores.shape[:-1])
         if self._is_held(width) and width <= _NARROW and (groups[1:] < groups[:-1]).any():
-            return scores, groups
+            if 2 * self._groups > len(groups):
+                return scores, groups
+            return _in_every_group(scores, groups, self._groups), np.arange(self._groups)
         return sum_by(scores, groups)
 
     def add(self, sums: Array, present: Codes) -> None:
@@ -48,7 +51,9 @@ class GroupSums:
         if self._is_held(width):
             if self._dense is None:
                 self._dense = np.zeros((*sums.shape[:-1], self._groups))
-            if width > _NARROW:
+            if len(present) == self._groups and (np.diff(present) == 1).all():
+                self._dense += sums
+            elif width > _NARROW:
                 self._dense[..., present] += sums
             else:
                 for total, row in zip(self._dense.reshape(width, -1), sums.reshape(width, -1)):
@@ -68,6 +73,19 @@ class GroupSums:
         with self._resources:
             for _, parts in sorted(self._buckets.items()):
                 yield sum_by(*(np.concatenate(arrays, axis=-1) for arrays in zip(*(self._spool[i] for i in parts))))
+
+
+def _in_every_group(scores: Array, groups: Codes, count: int) -> Array:
+    """The periods of a panel come in runs of consecutive groups, and long runs are quickest added whole."""
+    sums = np.zeros((*scores.shape[:-1], count))
+    edges = np.r_[0, np.flatnonzero(np.diff(groups) != 1) + 1, len(groups)]
+    if scores.size > 1000 * len(edges):
+        for start, end in pairwise(edges):
+            sums[..., groups[start] : groups[end - 1] + 1] += scores[..., start:end]
+    else:
+        for total, row in zip(sums.reshape(-1, count), scores.reshape(-1, len(groups))):
+            total += np.bincount(groups, row, count)
+    return sums
 
 
 def _scatter(groups: Codes) -> Codes:

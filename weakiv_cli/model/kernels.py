@@ -1,20 +1,21 @@
-"""Kernel-weighted sums of the products of scores at different times, as the scores stream by in order of time."""
+"""Kernel-weighted sums of the products of scores at different times, as the scores stream by in order of time.
+
+Each is the sum over pairs of rows in the same unit of w(|lag| / bandwidth) s s', a row's pair with itself included.
+A row's key is its time plus its unit times a stride, which keeps different units out of each other's reach.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from weakiv_cli.model.dependence import Dependence
 from weakiv_cli.model.group_sums import sum_by
 from weakiv_cli.numerics import Array, Codes
 from weakiv_cli.options import Kernel
 
-_DIRECT_LAGS = 32  # beyond this many, lags are summed by FFT
+_DIRECT_LAGS = 3  # up to this many, lags are added one at a time
+_BANDED_LAGS = 400  # up to this many by matrix products, and beyond it by FFT
 _FFT_CELLS = 2**20
-_STRETCH = 8192  # the fewest periods in one stretch of a long series
-_STRETCHES = 128
-_NODES = 16  # interpolate the far part of the quadratic spectral kernel to about 12 digits
 
 
 def kernel_weight(kernel: Kernel, x: Array) -> Array:
@@ -27,138 +28,121 @@ def kernel_weight(kernel: Kernel, x: Array) -> Array:
     return np.where(z < 1e-3, 1 - z * z / 10, 3 * (np.sin(z) / z - np.cos(z)) / z**2)
 
 
-def _transposed(matrices: Array) -> Array:
-    return matrices.swapaxes(-1, -2)
+def both_ways(scores: Array, past: Array) -> Array:
+    """The products of each row's scores with its past, and their transpose."""
+    cross = scores @ past.swapaxes(-1, -2)
+    return cross + cross.swapaxes(-1, -2)
+
+
+def weighted_past(scores: Array, times: Codes, kernel: Kernel, bandwidth: float) -> Array:
+    """For each row, the weighted sum of the scores before it. The times rise, and none repeats."""
+    rows = len(times)
+    reach = int(times[-1] - times[0]) + 1 if kernel == "qs" else math.ceil(bandwidth)
+    if reach > _DIRECT_LAGS + 1 and rows <= 100:
+        lags = np.maximum(times - times[:, None], 1e-9)
+        return scores @ np.triu(kernel_weight(kernel, lags / bandwidth), 1)
+    grid = np.cumsum(np.minimum(np.diff(times, prepend=times[0]), reach)).astype(int)  # long gaps closed up
+    is_sparse = grid[-1] > 4 * rows if reach <= _BANDED_LAGS else grid[-1] > min(2**25, rows**2 / 50)
+    if reach <= _DIRECT_LAGS + 1 or is_sparse:
+        past = np.zeros(scores.shape)
+        for lag in range(1, min(reach, rows)):
+            past[..., lag:] += kernel_weight(kernel, (times[lag:] - times[:-lag]) / bandwidth) * scores[..., :-lag]
+        return past
+    weights = np.r_[0, kernel_weight(kernel, np.arange(1, min(reach, grid[-1] + 1)) / bandwidth)]
+    convolve = _by_products if reach <= _BANDED_LAGS else _by_fft
+    return convolve(scores.reshape(-1, rows), grid, weights).reshape(scores.shape)
+
+
+def _by_products(series: Array, grid: Codes, weights: Array) -> Array:
+    """The series are laid end to end, with zeros between, and cut into tiles. Each tile reaches the next few."""
+    tile = min(max(len(weights), 8), 64)
+    tiles = math.ceil((len(weights) - 1) / tile)
+    places = slice(len(grid)) if grid[-1] < len(grid) else grid
+    filled = np.zeros((len(series), (grid[-1] // tile + 1 + tiles) * tile))
+    filled[:, places] = series
+    padded, lags = np.r_[weights, np.zeros(2 * tile)], np.arange(tile) - np.arange(tile)[:, None]
+    cut = filled.reshape(-1, tile)
+    past = cut @ padded[lags]  # a negative lag finds the zeros at the end
+    for back in range(1, tiles + 1):
+        past[back:] += cut[:-back] @ padded[lags + back * tile]
+    return past.reshape(filled.shape)[:, places]
+
+
+def _by_fft(series: Array, grid: Codes, weights: Array) -> Array:
+    from scipy import fft
+
+    size = fft.next_fast_len(int(grid[-1]) + len(weights), real=True)
+    places = slice(len(grid)) if grid[-1] < len(grid) else grid
+    spectrum, past, step = fft.rfft(weights, size), np.empty(series.shape), max(_FFT_CELLS // size, 1)
+    for batch in (slice(start, start + step) for start in range(0, len(series), step)):
+        filled = np.zeros((len(series[batch]), size))
+        filled[:, places] = series[batch]
+        past[batch] = fft.irfft(fft.rfft(filled) * spectrum, size)[:, places]
+    return past
+
+
+def _by_moving_sums(scores: Array, times: Codes, width: int) -> Array:
+    """Bartlett's weight for a pair is the share of the windows of this width around one row that hold the other.
+
+    So the sum is that of m m' / width, over the sums m in all windows. Those change only as a row enters or leaves.
+    """
+    changes = np.sort(np.r_[times, times + width], kind="stable")
+    spans = np.diff(changes)
+    changes, spans = changes[:-1][spans > 0], spans[spans > 0]
+    entered, left = (np.searchsorted(times, changes - back, side="right") for back in (0, width))
+    running = np.zeros((*scores.shape[:-1], len(times) + 1))
+    np.cumsum(scores, axis=-1, out=running[..., 1:])
+    moving = running.take(entered, axis=-1)
+    moving -= running.take(left, axis=-1)
+    if (spans > 1).any():
+        moving *= np.sqrt(spans)
+    return moving @ moving.swapaxes(-1, -2) / width
+
+
+class Stretch(NamedTuple):
+    """Some rows' scores and keys, with the sum over their own pairs if it is known."""
+
+    scores: Array
+    keys: Codes
+    within: Array | float = 0.0
 
 
 class KernelSum:
-    """The sum over pairs of rows in the same unit of w(|lag| / bandwidth) s s', the pairs of a row with itself too.
+    """For a kernel that ends. `prepare` a block on any thread, `add` the blocks in order, then call `total`."""
 
-    The quadratic spectral kernel never ends. A panel's units are then held one at a time. One series is cut into
-    stretches: neighbouring ones are paired exactly, and the rest through `_FarPairs`.
-    """
-
-    def __init__(self, dependence: Dependence, in_units: bool) -> None:
-        self._kernel, self._bandwidth = dependence.kernel, dependence.bandwidth
-        self._reach = math.ceil(dependence.bandwidth)
-        self._stride = dependence.span + self._reach + 1
-        self._is_panel = in_units and dependence.units > 1
-        self._stretch = max(_STRETCH, self._reach, math.ceil((dependence.span + 1) / _STRETCHES))
-        self._far = _FarPairs(self._stretch, self._bandwidth)
+    def __init__(self, kernel: Kernel, bandwidth: float) -> None:
+        self._kernel, self._bandwidth, self._reach = kernel, bandwidth, math.ceil(bandwidth)
         self._sum: Any = 0.0
-        self._open: list[tuple[Array, Codes]] = []  # rows that later ones may still join
-        self._earlier: tuple[Array, Codes] | None = None  # rows that later ones may be paired with
+        self._earlier: Stretch | None = None  # the rows that later ones can reach
 
-    def add(self, scores: Array, units: Codes | int, times: Codes) -> None:
-        keys = units * self._stride + times
-        size = 1
-        if self._kernel == "qs":
-            size = self._stride if self._is_panel else self._stretch
-        complete = int(np.searchsorted(keys, keys[-1] // size * size))
-        if complete or (self._open and self._open[-1][1][-1] // size < keys[-1] // size):
-            self._open.append((scores[..., :complete], keys[:complete]))
-            self._close()
-        self._open.append((scores[..., complete:], keys[complete:]))
+    def _pairs(self, scores: Array, keys: Codes) -> Array:
+        scores, keys = sum_by(scores, keys)
+        if self._kernel == "bartlett" and self._reach == self._bandwidth:
+            return _by_moving_sums(scores, keys, self._reach)
+        past = weighted_past(scores, keys, self._kernel, self._bandwidth)
+        past += scores / 2
+        return both_ways(scores, past)
 
-    def _close(self) -> None:
-        scores, keys = sum_by(*(np.concatenate(arrays, axis=-1) for arrays in zip(*self._open)))
-        self._open.clear()
-        self._sum = self._sum + scores @ _transposed(scores)
-        if self._kernel != "qs":
-            self._pair(scores, keys, int(keys[-1]) - self._reach)
-        elif self._is_panel:
-            self._add_pairs(scores, self._past_in_units(scores, keys))
-        else:
-            stretches = keys // self._stretch
-            for rows in np.split(np.arange(len(keys)), np.flatnonzero(np.diff(stretches)) + 1):
-                part, start = slice(rows[0], rows[-1] + 1), int(stretches[rows[0]]) * self._stretch
-                if self._earlier and self._earlier[1][0] < start - self._stretch:
-                    self._earlier = None
-                self._pair(scores[..., part], keys[part], start)
-                self._far.add(scores[..., part], keys[part], start)
+    def prepare(self, scores: Array, keys: Codes) -> Stretch:
+        return Stretch(scores, keys, self._pairs(scores, keys))
 
-    def _add_pairs(self, scores: Array, past: Array) -> None:
-        cross = scores @ _transposed(past)
-        self._sum = self._sum + cross + _transposed(cross)
-
-    def _pair(self, scores: Array, keys: Codes, keep_from: int) -> None:
-        """Pair the rows with each other and with the earlier ones, and keep those from a time on."""
-        rows = len(keys)
-        if self._earlier:
-            scores, keys = np.concatenate([self._earlier[0], scores], axis=-1), np.r_[self._earlier[1], keys]
-        self._add_pairs(scores[..., -rows:], self._past(scores, keys)[..., -rows:])
-        first = np.searchsorted(keys, keep_from)
-        self._earlier = scores[..., first:], keys[first:]
-
-    def _past_in_units(self, scores: Array, keys: Codes) -> Array:
-        units, past = keys // self._stride, np.zeros_like(scores)
-        edges = np.r_[0, np.flatnonzero(np.diff(units)) + 1, len(keys)]
-        longest = int(np.diff(edges).max())
-        if longest > _DIRECT_LAGS:
-            for rows in map(slice, edges[:-1], edges[1:]):
-                past[..., rows] = self._past(scores[..., rows], keys[rows])
-            return past
-        for lag in range(1, longest):
-            weights = kernel_weight("qs", (keys[lag:] - keys[:-lag]) / self._bandwidth) * (units[lag:] == units[:-lag])
-            past[..., lag:] += weights * scores[..., :-lag]
-        return past
-
-    def _past(self, scores: Array, times: Codes) -> Array:
-        """For each row, the weighted sum of the scores before it."""
-        kernel, bandwidth, rows = self._kernel, self._bandwidth, len(times)
-        reach = math.inf if kernel == "qs" else self._reach
-        if reach > _DIRECT_LAGS and rows <= 300:
-            lags = np.maximum(times - times[:, None], 1e-9)
-            return scores @ np.triu(kernel_weight(kernel, lags / bandwidth), 1)
-        grid = np.cumsum(np.minimum(np.diff(times, prepend=times[0]), reach)).astype(int)  # long gaps closed up
-        past = np.zeros(scores.shape)
-        if reach <= _DIRECT_LAGS or grid[-1] > min(2**25, rows**2 / 50):
-            for lag in range(1, int(min(reach, rows))):
-                past[..., lag:] += kernel_weight(kernel, (times[lag:] - times[:-lag]) / bandwidth) * scores[..., :-lag]
-            return past
-        size = 1 << int(2 * grid[-1]).bit_length()
-        weights = np.fft.rfft(np.r_[0, kernel_weight(kernel, np.arange(1, grid[-1] + 1) / bandwidth)], size)
-        series, sums, step = scores.reshape(-1, rows), past.reshape(-1, rows), max(_FFT_CELLS // size, 1)
-        for batch in (slice(start, start + step) for start in range(0, len(series), step)):
-            filled = np.zeros((len(series[batch]), size))
-            filled[:, grid] = series[batch]
-            sums[batch] = np.fft.irfft(np.fft.rfft(filled) * weights, size)[:, grid]
-        return past
+    def add(self, block: Stretch) -> None:
+        """The pairs across the join are those of the rows on both sides of it, less those of each side alone."""
+        scores, keys, earlier = block.scores, block.keys, self._earlier
+        self._sum = self._sum + block.within
+        if earlier and (near := int(np.searchsorted(keys, earlier.keys[-1] + self._reach))):
+            head = Stretch(scores[..., :near], keys[:near])
+            across = self._pairs(*joined([earlier, head])[:2]) - self._pairs(*earlier[:2]) - self._pairs(*head[:2])
+            self._sum = self._sum + across
+        if earlier and earlier.keys[-1] > keys[-1] - self._reach:
+            scores, keys, _ = joined([earlier, block])
+        first = np.searchsorted(keys, keys[-1] - self._reach, side="right")
+        self._earlier = Stretch(*sum_by(scores[..., first:], keys[first:]))
 
     def total(self) -> Array:
-        self._close()
-        return self._sum + self._far.total()
+        return self._sum
 
 
-class _FarPairs:
-    """The quadratic spectral weight is the real part of exp(i z) g(z), with g = -3 (1 / z^2 + i / z^3).
-
-    Between stretches that do not touch, g is smooth, so each stretch's scores times exp(i z) can be moved to a few
-    Chebyshev nodes, and only the nodes paired.
-    """
-
-    def __init__(self, stretch: int, bandwidth: float) -> None:
-        self._stretch, self._speed = stretch, 6 * np.pi / (5 * bandwidth)
-        self._starts: list[int] = []
-        self._moved: list[Any] = []
-
-    def add(self, scores: Array, times: Codes, start: int) -> None:
-        from numpy.polynomial.chebyshev import chebpts1, chebvander
-
-        shares = chebvander(2 * (times - start) / self._stretch - 1, _NODES - 1)
-        shares = shares @ np.linalg.inv(chebvander(chebpts1(_NODES), _NODES - 1))
-        phases = self._speed * times[:, None]
-        self._starts.append(start)
-        self._moved.append(scores @ (shares * np.cos(phases)) + 1j * (scores @ (shares * np.sin(phases))))
-
-    def total(self) -> Any:
-        from numpy.polynomial.chebyshev import chebpts1
-
-        offsets, cross = self._stretch * (chebpts1(_NODES) + 1) / 2, 0.0
-        for start, moved in zip(self._starts, self._moved):
-            if far := sum(other < start - self._stretch for other in self._starts):
-                nodes = np.add.outer(self._starts[:far], offsets).ravel()
-                z = self._speed * (start + offsets[:, None] - nodes)
-                past = np.concatenate(self._moved[:far], axis=-1).conj() @ (-3 * (1 / z**2 + 1j / z**3)).T
-                cross = cross + (moved @ _transposed(past)).real
-        return cross + _transposed(cross) if isinstance(cross, np.ndarray) else 0.0
+def joined(stretches: list[Stretch]) -> Stretch:
+    scores = np.concatenate([each.scores for each in stretches], axis=-1)
+    return Stretch(scores, np.concatenate([each.keys for each in stretches]))

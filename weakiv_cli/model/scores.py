@@ -36,12 +36,11 @@ def intersected(keys: Codes, ways: tuple[int, ...], subset: tuple[int, ...]) -> 
 
 
 class Prepared(NamedTuple):
-    """A block's own cross products, its sums by cluster and by period, and its scores with their keys."""
+    """A block's own cross products, its sums by cluster and by period, and its part of a kernel sum."""
 
     square: Array | float
     sums: list[tuple[Array, Codes]]
-    scores: Array
-    keys: Codes
+    stretch: Any = None
 
 
 class ScoreCovariance:
@@ -56,6 +55,7 @@ class ScoreCovariance:
             raise Unavailable(dependence.problem)
         self._dependence, ways = dependence, dependence.ways
         self._sum: Any = 0.0
+        self._stride = dependence.span + math.ceil(dependence.bandwidth) + 1
         self._subsets = intersections(ways)
         self._groups = [GroupSums(math.prod(ways[i] for i in subset), dependence.rows) for _, subset in self._subsets]
         self._periods = dependence.periods if dependence.kind != "hac" else None
@@ -65,17 +65,23 @@ class ScoreCovariance:
 
     def _kernel_sum(self, in_units: bool) -> Any:
         from weakiv_cli.model.kernels import KernelSum
+        from weakiv_cli.model.quadratic_spectral import QuadraticSpectralSum
 
-        return KernelSum(self._dependence, in_units)
+        dependence = self._dependence
+        if dependence.kernel != "qs":
+            return KernelSum(dependence.kernel, dependence.bandwidth)
+        stride = self._stride if in_units and dependence.units > 1 else None
+        return QuadraticSpectralSum(dependence.bandwidth, dependence.span, stride)
 
     def prepare(self, scores: Array, keys: Codes, frequency: Array | None = None) -> Prepared:
         """The work on a block that needs no other block, and so may run on any thread."""
         if self._dependence.kind == "robust":
-            return Prepared(square(scores if frequency is None else scores / np.sqrt(frequency)), [], scores, keys)
+            return Prepared(square(scores if frequency is None else scores / np.sqrt(frequency)), [])
         groups = [intersected(keys, self._dependence.ways, subset) for _, subset in self._subsets]
         if self._periods is not None:
-            groups.append(np.searchsorted(self._periods, keys[-1]))
-        return Prepared(0.0, [sums.reduce(scores, each) for sums, each in zip(self._groups, groups)], scores, keys)
+            groups.append(self._dependence.rank(keys[-1]))
+        stretch = self._within.prepare(scores, keys[-2] * self._stride + keys[-1]) if self._within else None
+        return Prepared(0.0, [sums.reduce(scores, each) for sums, each in zip(self._groups, groups)], stretch)
 
     def add(self, block: Prepared) -> None:
         """Take in the next block."""
@@ -83,7 +89,7 @@ class ScoreCovariance:
         for sums, part in zip(self._groups, block.sums):
             sums.add(*part)
         if self._within:
-            self._within.add(block.scores, *block.keys[-2:])
+            self._within.add(block.stretch)
 
     def total(self) -> Array:
         total = self._sum
@@ -92,7 +98,7 @@ class ScoreCovariance:
         if self._periods is not None:
             across = self._kernel_sum(in_units=False)
             for part, present in self._groups[-1]:
-                across.add(part, 0, self._periods[present])
+                across.add(across.prepare(part, self._periods[present]))
             total = total + across.total()
         if self._within:
             total = total + (1 if self._dependence.kind == "hac" else -1) * self._within.total()

@@ -20,6 +20,7 @@ class Timeline:
         self.unit = unit
         self._values: Array | None = None
         self._periods: Codes | None = None
+        self._are_consecutive = False
 
     @classmethod
     def read(cls, column: Column, raw: Iterable[Array], source: Source, chosen: str | None) -> "Timeline":
@@ -33,6 +34,7 @@ class Timeline:
             timeline._values = _distinct(raw, hold=bool(clock or chosen))
             if timeline._values is None:
                 return timeline
+            timeline._are_consecutive = bool((np.diff(timeline._values) == 1).all())
             found = periods.periods(column.name.text, None, timeline._values, clock, chosen)
             timeline._periods = found.numbers.astype(np.int64)
         is_plain = found.format in ("number", "rank", "dates", "YMD")
@@ -44,7 +46,11 @@ class Timeline:
     def __call__(self, raw: Array) -> Codes:
         if self._periods is None:
             return raw.astype(np.int64)
-        return self._periods[raw.astype(int) if self._values is None else np.searchsorted(self._values, raw)]
+        if self._values is None:
+            return self._periods[raw.astype(int)]
+        if self._are_consecutive:
+            return self._periods[(raw - self._values[0]).astype(int)]
+        return self._periods[np.searchsorted(self._values, raw)]
 
 
 def _distinct(raw: Iterable[Array], hold: bool) -> Array | None:

@@ -73,7 +73,7 @@ class Units:
         def rank(piece: Piece) -> Codes:
             if periods is None:
                 return piece.start + np.arange(len(piece.block.lines))
-            return np.searchsorted(periods, piece.keys[-1])
+            return dependence.rank(piece.keys[-1])
 
         count = dependence.rows if periods is None else len(periods)
         phi = min(self._autocorrelation(rank, count), 1.0) if self._rows.has_basis else 0.0
@@ -83,11 +83,13 @@ class Units:
 
     def _autocorrelation(self, rank: Callable[[Piece], Codes], count: int) -> float:
         first = 1 if self._rows.fit.no_outcome else 0
+        by_period = GroupSums(count, self._dependence.rows, ordered=True)
+        reduce = sum_by if self._dependence.periods is None else by_period.reduce
         sums: Any = self._rows.map(
-            lambda piece: sum_by(piece.residuals[first:, None] * piece.Z, rank(piece)), "Periods"
+            lambda piece: reduce(piece.residuals[first:, None] * piece.Z, rank(piece)), "Periods"
         )
         if self._dependence.periods is not None:
-            sums = _gathered(sums, GroupSums(count, self._dependence.rows, ordered=True))
+            sums = _gathered(sums, by_period)
         same, next_, last = 0.0, 0.0, None
         for scores, _ in sums:
             same = same + np.tensordot(scores, scores, ([1, 2], [1, 2]))

@@ -33,5 +33,6 @@ class Dual:
             if isinstance(operand, Dual):
                 outer = rule(result, *values)
                 for index, inner in operand.slopes.items():
-                    slopes[index] = slopes[index] + outer * inner if index in slopes else outer * inner
+                    slope = inner if isinstance(outer, float) and outer == 1 else outer * inner
+                    slopes[index] = slopes[index] + slope if index in slopes else slope
         return Dual(result, slopes)

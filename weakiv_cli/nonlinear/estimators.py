@@ -65,7 +65,7 @@ def _weighted_at(problem: Problem, point: Array) -> Objective:
 
 def two_step(problem: Problem) -> Solution:
     """The first step weights by (Z'Z)^-1, as TSLS does, and the second by the covariance at the first."""
-    size = np.median(np.abs(problem.moments(spread(32, problem.p)).sums[:, 0]).max(axis=1)) or 1.0
+    size = np.median(np.abs(problem.sums(spread(32, problem.p))[0][:, 0]).max(axis=1)) or 1.0
     first = search(problem, objectives.fixed_weight(problem, 1e4 / size * np.eye(problem.k)))
     second = search(problem, _weighted_at(problem, first.point), first.point)
     converged = first.convergence.converged and second.convergence.converged

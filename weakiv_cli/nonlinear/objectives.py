@@ -44,7 +44,7 @@ def fixed_weight(problem: Problem, whitener: Array) -> Objective:
     """g' A'A g."""
 
     def objective(points: Array) -> Local:
-        sums, _, valid = problem.moments(points)
+        sums, valid = problem.sums(points)
         whitened = sums @ whitener.T
         return _squares(whitened[:, 0], whitened[:, 1:], valid)
 
@@ -53,10 +53,10 @@ def fixed_weight(problem: Problem, whitener: Array) -> Objective:
 
 def _whitened(problem: Problem, points: Array) -> tuple[Array, Array, Any]:
     """V^-1/2 g, and V^-1/2 D, where D is the part of the Jacobian that is uncorrelated with g."""
-    sums, covariance, valid = problem.moments(points)
-    whiten, definite = whiteners(covariance[:, 0, :, 0])
+    sums, covariance, valid = problem.with_conditions(points)
+    whiten, definite = whiteners(covariance[:, 0])
     residual = np.einsum("bij,bj->bi", whiten, sums[:, 0])
-    D = sums[:, 1:] - np.einsum("bjkl,bl->bjk", covariance[:, 1:, :, 0], np.einsum("bij,bi->bj", whiten, residual))
+    D = sums[:, 1:] - np.einsum("bjkl,bl->bjk", covariance[:, 1:], np.einsum("bij,bi->bj", whiten, residual))
     return residual, D @ whiten.swapaxes(1, 2), valid & definite
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +20,13 @@ from weakiv_cli.nonlinear.dual import Dual
 from weakiv_cli.notation import operators
 from weakiv_cli.notation.expression import Expression
 from weakiv_cli.notation.spec import Spec
-from weakiv_cli.numerics import Array
+from weakiv_cli.numerics import Array, Codes
 
 MAX_PARAMETERS = 12
 MAX_SCORES = 2000  # moments times (parameters + 1)
 _BATCH_CELLS = 2**19
+_CACHE_CELLS = 2**17
+_PAIR_CELLS = 2**24
 _FEW_CLUSTERS = 50
 
 
@@ -130,12 +133,13 @@ class Problem:
         """The expressions and their derivatives: point, p + 1, expression, row."""
         theta, widths = self.natural(points), self.high - self.low
         values = self._data | {name: Dual(theta[:, j, None], {j: widths[j]}) for j, name in enumerate(self.names)}
-        found = np.zeros((len(points), self.p + 1, len(self._expressions), self.rows))
+        found = np.empty((len(points), self.p + 1, len(self._expressions), self.rows))
         for i, expression in enumerate(self._expressions):
             result = expression.evaluate(values)
-            found[:, 0, i] = result.value if isinstance(result, Dual) else result
-            for j, slope in result.slopes.items() if isinstance(result, Dual) else ():
-                found[:, j + 1, i] = slope
+            result = result if isinstance(result, Dual) else Dual(result, {})
+            found[:, 0, i] = result.value
+            for j in range(self.p):
+                found[:, j + 1, i] = result.slopes.get(j, 0.0)
         return found
 
     def scores(self, points: Array) -> tuple[Array, Any]:
@@ -156,6 +160,53 @@ class Problem:
             parts.append((sums, total.total().reshape(*sums.shape, *sums.shape[1:]), valid))
         return Moments(*map(np.concatenate, zip(*parts)))
 
+    def sums(self, points: Array) -> tuple[Array, Any]:
+        """The sums of `moments` alone, and where they are finite."""
+        with np.errstate(all="ignore"):
+            parts = [_times(self.residuals(batch), self._Z.T) for batch in self._batches(points)]
+        sums = np.concatenate(parts).reshape(len(points), self.p + 1, self.k)
+        valid = np.abs(sums).max(axis=(1, 2)) < 1e120
+        sums[~valid] = 0
+        return sums, valid
+
+    def with_conditions(self, points: Array) -> Moments:
+        """`moments`, with each block's covariance with g alone: point, p + 1, k, k. The searches need no more."""
+        if self._pairs is None:
+            sums, covariance, valid = self.moments(points)
+            return Moments(sums, covariance[:, :, :, 0], valid)
+        with np.errstate(all="ignore"):
+            parts = [self._independent_rows(self.residuals(batch)) for batch in self._batches(points)]
+            sums, covariance = map(np.concatenate, zip(*parts))
+            if self._center:
+                covariance -= sums[..., None] * sums[:, None, None, 0] / self.dependence.rows
+        valid = (np.abs(sums).max(axis=(1, 2)) < 1e120) & (np.abs(covariance).max(axis=(1, 2, 3)) < 1e240)
+        sums[~valid], covariance[~valid] = 0, 0
+        return Moments(sums, covariance, valid)
+
+    @cached_property
+    def _pairs(self) -> tuple[Array, Codes] | None:
+        """Each row's product of every two instruments, and where each pair stands among them.
+
+        With independent rows, a covariance is these times the products of two residuals, so no score is formed.
+        """
+        first, second = np.triu_indices(len(self._Z))
+        if self.dependence.kind != "robust" or len(first) * self.rows > _PAIR_CELLS:
+            return None
+        places = np.zeros((len(self._Z), len(self._Z)), dtype=int)
+        places[first, second] = places[second, first] = np.arange(len(first))
+        return (self._Z[first] * self._Z[second] / (1 if self.frequency is None else self.frequency)).T, places
+
+    def _independent_rows(self, residuals: Array) -> tuple[Array, Array]:
+        assert self._pairs is not None
+        products, places = self._pairs
+        blocks = _times(residuals[:, :, :, None] * residuals[:, None, None, 0], products)[..., places]
+        shape = len(residuals), self.p + 1, self.k
+        return _times(residuals, self._Z.T).reshape(shape), blocks.swapaxes(3, 4).reshape(*shape, self.k)
+
+    def _batches(self, points: Array) -> list[Array]:
+        step = max(_CACHE_CELLS // ((self.p + 1) * len(self._expressions) ** 2 * self.rows), 1)
+        return [points[start : start + step] for start in range(0, len(points), step)]
+
     def not_finite(self, point: Array) -> str:
         """Which moment is not finite at a point, and where."""
         bad = ~(np.abs(self.residuals(point[None])[0]) < 1e120)
@@ -165,6 +216,11 @@ class Problem:
         return (
             f"{what} {self._expressions[expression].source!r} is not finite on {self._unit} {self._lines[row]} at {at}."
         )
+
+
+def _times(rows: Array, matrix: Array) -> Array:
+    """`rows @ matrix` as one product, which is quicker than numpy's stack of them."""
+    return (rows.reshape(-1, len(matrix)) @ matrix).reshape(*rows.shape[:-1], -1)
 
 
 def _check_names(reader: Reader, parameters: list[str], used: list[str]) -> None:

@@ -119,7 +119,7 @@ def _check(problem: Problem) -> list[str]:
             f"There are only {min(clusters)} clusters for {problem.k} moment conditions. Use fewer instruments."
         )
     points = spread(200, problem.p)
-    valid = problem.moments(points).valid
+    valid = problem.sums(points)[1]
     if not valid.any():
         raise DataError(
             f"{problem.not_finite(points[0])} Check its logs, roots, powers and divisions, and the --param ranges."
