@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from weakiv_cli.experiments.synthetic import Synthetic
+
 
 def _with_effects(rng: np.random.Generator, unit: np.ndarray, period: np.ndarray) -> pl.DataFrame:
     effect = rng.standard_normal(unit.max() + 1)[unit] + rng.standard_normal(period.max() + 1)[period]
@@ -25,6 +27,14 @@ def movers(rng: np.random.Generator) -> pl.DataFrame:
     worker, year = np.divmod(np.arange(1_000_000), 10)
     home, steps = rng.integers(1000, size=100_000), rng.integers(1, 10, size=100_000) * (rng.random(100_000) < 0.02)
     return _with_effects(rng, worker, (home[worker] + steps[worker] * (year >= 5)) % 1000)
+
+
+def dated(rng: np.random.Generator) -> pl.DataFrame:
+    """The base file as a panel, with `time` counting each cluster's rows, and a dummy that is 1 in a 50th of them."""
+    blocks = Synthetic(2_000_000, 10, 1, 10.0, 0.5, 1.0, 7, False, 1000, 1).blocks()
+    frame = pl.concat(pl.DataFrame(block) for block in blocks)
+    rare = pl.Series(rng.random(frame.height) < 0.02).cast(pl.Int8)
+    return frame.with_columns(time=pl.int_range(pl.len()).over("cluster"), rare=rare)
 
 
 def census(rng: np.random.Generator) -> pl.DataFrame:
@@ -60,7 +70,7 @@ def variants(rng: np.random.Generator) -> pl.DataFrame:
 FILES = {
     "panel": partial(panel, rows=1_000_000),
     "large_panel": partial(panel, rows=10_000_000),
-    **{make.__name__: make for make in (movers, census, exponential, variants)},
+    **{make.__name__: make for make in (movers, dated, census, exponential, variants)},
 }
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The same jobs done with other libraries: `benchmark_peers.py JOB PATH [COVARIANCE]` prints one JSON object."""
+"""The same jobs done with other libraries: `peers.py JOB PATH [COVARIANCE]` prints one JSON object."""
 
 import json
 import sys
@@ -48,15 +48,6 @@ def ivmodels_sets(path: str) -> dict[str, float]:
     return {"clr_low": float(sets[-1].boundaries[0][0])}
 
 
-def linearmodels(path: str, covariance: str) -> dict[str, float]:
-    from linearmodels import IV2SLS
-
-    y, X, Z, C = _arrays(path)
-    kind = "unadjusted" if covariance == "iid" else "robust"
-    fit = IV2SLS(y, C.assign(constant=1.0), X, Z).fit(cov_type=kind, debiased=True)
-    return {"tsls": fit.params["d"], "partial_r2": fit.first_stage.diagnostics["partial.rsquared"].iloc[0]}
-
-
 def pyfixest(path: str, covariance: str) -> dict[str, float]:
     import pandas as pd
     import pyfixest as pf
@@ -67,7 +58,8 @@ def pyfixest(path: str, covariance: str) -> dict[str, float]:
         instruments = _arrays(path)[2]
         data, formula = data.join(instruments), f"y ~ 1 | yob + state | d ~ {'+'.join(instruments)}"
     else:
-        formula = f"y ~ {controls} {'| unit + period' * ('unit' in data)} | d ~ {instruments}"
+        effects = "| unit + period" if "unit" in data else ""
+        formula = f"y ~ {controls} {effects} | d ~ {instruments}"
     fit = pf.feols(formula, data, vcov=covariance if covariance in ("iid", "hetero") else {"CRV1": covariance})
     found = {"tsls": fit.coef()["d"], "F": fit._f_stat_1st_stage}
     fit.IV_Diag()  # which refits an iid model's first stage as robust, so F is taken before
@@ -75,7 +67,5 @@ def pyfixest(path: str, covariance: str) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    jobs: dict[str, Any] = {
-        job.__name__: job for job in (polars_read, ivmodels_rank, ivmodels_sets, linearmodels, pyfixest)
-    }
+    jobs: dict[str, Any] = {job.__name__: job for job in (polars_read, ivmodels_rank, ivmodels_sets, pyfixest)}
     print(json.dumps({key: float(value) for key, value in jobs[sys.argv[1]](*sys.argv[2:]).items()}))

@@ -26,8 +26,9 @@ class GroupedCommand(click.Command):
     """A command whose help lists the options under headings."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        flags = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
         for group in _GROUPS:
-            own = [param for param in self.get_params(ctx) if getattr(param, "group", "Options") == group]
+            own = [flag for flag in flags if getattr(flag, "group", "Options") == group]
             if records := [record for param in own if (record := param.get_help_record(ctx))]:
                 with formatter.section(group):
                     formatter.write_dl(records, col_max=22)

@@ -58,6 +58,15 @@ class ColumnSet:
         return self.column_of[self.grouping(block)]
 
 
+def _with_size(term: str, sets: list[ColumnSet]) -> str:
+    width, first = sum(each.width for each in sets), sets[0]
+    if width == 1:
+        return term
+    if len(sets) == 1 and first.grouping and len(first.grouping.levels) == 1 and first.row is None:
+        return f"{term} ({count(first.grouping.count, 'level')})"
+    return f"{term} ({count(width, 'column')})"
+
+
 class Design:
     """Rows of plain numbers are left in `stream` for the first pass. Any others are read into `store` at once."""
 
@@ -85,11 +94,11 @@ class Design:
         return {role: [name for each in self.sets if each.role == role for name in each.names] for role in ORDER}
 
     def terms(self, role: str) -> list[str]:
-        """A role's terms, each set of dummies with its number of columns."""
-        widths: dict[str, int] = {}
+        """A role's terms, with the number of levels of a category and of columns of anything wider than one."""
+        by_term: dict[str, list[ColumnSet]] = {}
         for each in (each for each in self.sets if each.role == role):
-            widths[each.term] = widths.get(each.term, 0) + each.width
-        return [term if width == 1 else f"{term} ({count(width, 'column')})" for term, width in widths.items()]
+            by_term.setdefault(each.term, []).append(each)
+        return [_with_size(term, sets) for term, sets in by_term.items()]
 
     def dense(self, block: Block) -> Array:
         """Every column, one a row. It may be a view of the block."""

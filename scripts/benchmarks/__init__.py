@@ -1,0 +1,1 @@
+"""The parts of scripts/benchmark.py: its data, its lines, the peers and the clock."""
