@@ -49,6 +49,12 @@ def copy_to_disk(chunks: Iterable[bytes], resources: ExitStack) -> IO[bytes]:
     return file
 
 
+def _trimmed(array: NDArray[Any]) -> NDArray[Any]:
+    """A small view would keep all of a large array in memory."""
+    wasteful = array.base is not None and 1.25 * array.nbytes < getattr(array.base, "nbytes", np.inf)
+    return array.copy() if wasteful else array
+
+
 class Spool:
     """A list of tuples of arrays that only grows."""
 
@@ -61,7 +67,7 @@ class Spool:
     def append(self, arrays: Arrays) -> None:
         self._room -= sum(array.nbytes for array in arrays)
         if self._room >= 0:
-            self._held.append([array if array.base is None else array.copy() for array in arrays])
+            self._held.append(list(map(_trimmed, arrays)))
             return
         with _disk():
             self._file = self._file or _temporary(self._resources)

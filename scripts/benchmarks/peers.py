@@ -60,7 +60,9 @@ def pyfixest(path: str, covariance: str) -> dict[str, float]:
     else:
         effects = "| unit + period" if "unit" in data else ""
         formula = f"y ~ {controls} {effects} | d ~ {instruments}"
-    fit = pf.feols(formula, data, vcov=covariance if covariance in ("iid", "hetero") else {"CRV1": covariance})
+    vcov = covariance if covariance in ("iid", "hetero") else {"CRV1": covariance}
+    demeaner = pf.LsmrDemeaner() if "movers" in path else None  # its default does not converge there
+    fit = pf.feols(formula, data, vcov=vcov, demeaner=demeaner)
     found = {"tsls": fit.coef()["d"], "F": fit._f_stat_1st_stage}
     fit.IV_Diag()  # which refits an iid model's first stage as robust, so F is taken before
     return found

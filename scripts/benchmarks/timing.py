@@ -74,9 +74,7 @@ def answers(run: Run) -> dict[str, float]:
 
 
 def agree(theirs: Run, *ours: Run) -> bool:
-    """To 0.1%, which leaves room for the peers' own iterations. A peer that did not finish contradicts nothing."""
-    if math.isinf(theirs.seconds):
-        return True
+    """To 0.1%, which leaves room for the peers' own iterations."""
     found, expected = {key: value for run in ours for key, value in answers(run).items()}, json.loads(theirs.output)
     shared = found.keys() & expected.keys()
     return bool(shared) and all(math.isclose(found[key], expected[key], rel_tol=1e-3) for key in shared)
@@ -88,10 +86,9 @@ def within(work: str, ours: Run, other: Run, most: float) -> Line:
 
 
 def faster(work: str, ours: Run, theirs: Run, least: float, *more: Run) -> Line:
-    same = math.isfinite(ours.seconds) and agree(theirs, ours, *more)
-    if math.isinf(theirs.seconds):
-        return work, f"{ours.seconds:.2f} s; the peer did not finish", f"{least:g}x", same
-    speed = theirs.seconds / ours.seconds
+    if math.isinf(ours.seconds + theirs.seconds):
+        return work, f"{ours.seconds:.2f} s against {theirs.seconds:.2f} s: one did not finish", f"{least:g}x", False
+    same, speed = agree(theirs, ours, *more), theirs.seconds / ours.seconds
     measured = f"{ours.seconds:.2f} s against {theirs.seconds:.2f} s: {speed:.1f}x"
     if not same:
         measured += ", ANSWERS DIFFER"

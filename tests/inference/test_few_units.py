@@ -13,7 +13,7 @@ from weakiv_cli.experiments.synthetic import Synthetic
 from weakiv_cli.inference.analysis import Analysis
 from weakiv_cli.inference.methods import sign_flip
 from weakiv_cli.inference.question import Question
-from weakiv_cli.model.sample import load
+from weakiv_cli.model.sample import Needs, load
 from weakiv_cli.notation.spec import Spec
 from weakiv_cli.strength.verdict import decide
 
@@ -55,7 +55,7 @@ def test_with_many_units_it_is_clr_and_is_not_recommended():
 def test_leaving_out_negligible_units_changes_nothing(monkeypatch):
     frame = sample(rows=200_000, K2=1).with_columns(z1=pl.int_range(pl.len()) < 30)
     frame = frame.with_columns(pl.col("d1") + 3 * pl.col("z1")).drop("w1", "w2")
-    with load(frame, Spec(robust=True), keep_rows=True) as loaded:
+    with load(frame, Spec(robust=True), Needs(rows=True)) as loaded:
         screened = Analysis(loaded, Question()).method("sign_flip").test()
         monkeypatch.setattr(sign_flip, "_NEGLIGIBLE", 0)
         assert vars(Analysis(loaded, Question()).method("sign_flip").test()) == pytest.approx(vars(screened))
@@ -65,7 +65,7 @@ def test_with_ten_clusters_it_covers_where_clr_does_not_and_the_verdict_holds_it
     covered, strong = [], []
     for seed in range(200):
         (block,) = Synthetic(200, 3, 1, 60, 0.8, clusters=10, seed=seed).blocks()
-        with load(pl.DataFrame(block), Spec(cluster=("cluster",)), keep_rows=True) as loaded:
+        with load(pl.DataFrame(block), Spec(cluster=("cluster",)), Needs(rows=True)) as loaded:
             analysis = Analysis(loaded, Question(beta0=((None, 1.0),)))
             covered.append([analysis.method(key).test().p_value > 0.05 for key in ("sign_flip", "clr")])
             if seed < 40:  # the clusters leave a concentration of about 10, which is weak

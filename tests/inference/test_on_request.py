@@ -10,14 +10,14 @@ from tests.support import partialled, residual, sample
 from weakiv_cli.inference import simulated
 from weakiv_cli.inference.analysis import Analysis
 from weakiv_cli.inference.question import Question
-from weakiv_cli.model.sample import load
+from weakiv_cli.model.sample import Needs, load
 from weakiv_cli.notation.spec import Spec
 from weakiv_cli.numerics import matrix_power
 
 
 def draws(count, strength, question, **options):
     """Analyses of normal draws of [p, P] with a sample's covariance, in which the tested coefficient is true."""
-    with load(sample(K2=2, spread=0.8), Spec(**options), keep_rows=True) as loaded:
+    with load(sample(K2=2, spread=0.8), Spec(**options), Needs(rows=True)) as loaded:
         summary, rng = loaded.summary, np.random.default_rng(0)
     W = summary.W.full()
     pi, beta = strength * np.sqrt(np.diag(W.blocks[1, 1])), summary.standard(np.zeros(1))[0]
@@ -47,7 +47,7 @@ def test_exact_clr_is_clr_under_homoskedasticity_and_is_seeded():
 
 def test_the_unbiased_estimator_has_no_bias_where_tsls_has():
     """With one instrument, by quadrature over the first stage."""
-    with load(sample(K2=1, strength=1), Spec(), keep_rows=True) as loaded:
+    with load(sample(K2=1, strength=1), Spec(), Needs(rows=True)) as loaded:
         W, sign = loaded.summary.W.traces, int(np.sign(loaded.rows.fit.basis.coefficients[0, 0]))
         noise, weights = np.linspace(-20, 9, 600), np.exp(-(np.linspace(-20, 9, 600) ** 2) / 2)
         found = []

@@ -15,7 +15,7 @@ from weakiv_cli.experiments.synthetic import Synthetic
 from weakiv_cli.inference.analysis import Analysis
 from weakiv_cli.inference.question import Question
 from weakiv_cli.inference.robust import Moments
-from weakiv_cli.model.sample import load
+from weakiv_cli.model.sample import Needs, load
 from weakiv_cli.model.summary import contrast
 from weakiv_cli.notation.spec import Spec
 
@@ -31,7 +31,7 @@ from weakiv_cli.notation.spec import Spec
 )
 def test_sets_are_exactly_what_the_tests_accept(seed, K2, strength, spread, options, level):
     frame = sample(seed, 150, 1, K2, strength, spread)
-    with load(frame, Spec(**options), keep_rows=False) as loaded:
+    with load(frame, Spec(**options), Needs()) as loaded:
         analysis = Analysis(loaded, Question(level=level))
         estimate = analysis.estimates("tsls")["d1"]
     angles = np.tan(np.linspace(-1.5707, 1.5707, 1500))
@@ -103,7 +103,7 @@ def test_homoskedastic_tests_and_sets_match_ivmodels(n, strength):
 def test_a_projected_set_is_the_shadow_of_the_joint_one(seed, strength):
     frame = sample(seed, n=2, K2=4, strength=strength, spread=0.8)
     result = weakiv_cli.infer(frame, robust=True)
-    with load(frame, Spec(robust=True), keep_rows=False) as loaded:
+    with load(frame, Spec(robust=True), Needs()) as loaded:
         moments, summary = Moments(loaded.summary), loaded.summary
 
     def best_p_value(first):
@@ -140,7 +140,7 @@ def test_robust_sets_cover_where_the_wald_interval_fails(concentration):
     accepts, margin = [], 3 * math.sqrt(0.95 * 0.05 / 200)
     for seed in range(200):
         (block,) = Synthetic(2000, 3, 1, concentration, 0.95, heteroskedastic=True, seed=seed).blocks()
-        with load(pl.DataFrame(block), Spec(robust=True), keep_rows=False) as loaded:
+        with load(pl.DataFrame(block), Spec(robust=True), Needs()) as loaded:
             analysis = Analysis(loaded, Question(beta0=((None, 1.0),)))
             wald = analysis.method("wald").p_values(0, np.ones(1))[0]
         accepts.append(np.array([wald, *(analysis.method(key).test().p_value for key in ("ar", "k", "clr"))]) > 0.05)
@@ -154,7 +154,7 @@ def test_clr_does_not_overflow_where_ar_is_far_above_rk():
 
 
 def test_an_outcome_with_a_negative_two_way_variance_leaves_a_reason():
-    with load(sample(), Spec(cluster=("firm", "region")), keep_rows=False) as loaded:
+    with load(sample(), Spec(cluster=("firm", "region")), Needs()) as loaded:
         summary = loaded.summary
     summary.W.blocks[0, 0] *= -1
     with pytest.raises(Unavailable, match="not positive definite"):

@@ -6,7 +6,7 @@ import pytest
 
 import weakiv_cli
 from tests.support import WEAKIV
-from weakiv_cli.model.sample import load
+from weakiv_cli.model.sample import Needs, load
 from weakiv_cli.montecarlo import build
 from weakiv_cli.notation.spec import Spec
 from weakiv_cli.stockyogo import lookup
@@ -69,7 +69,7 @@ def test_at_the_boundary_the_test_rejects_5_percent_of_the_time_or_less(n):
     names, rejections = [f"d{j}" for j in range(n)] + [f"z{j}" for j in range(K2)], 0
     for _ in range(replications):
         Y = np.sqrt(K2 * row.boundary) * Z[:, :n] + rng.normal(size=(rows, n))
-        with load(pl.DataFrame(np.c_[Y, Z], names, orient="row"), Spec(), keep_rows=False) as sample:
+        with load(pl.DataFrame(np.c_[Y, Z], names, orient="row"), Spec(), Needs()) as sample:
             rejections += gmin(sample.summary) > row.critical_value
     margin = 3 * np.sqrt(0.05 * 0.95 / replications)
     assert (0.05 - margin < rejections / replications < 0.05 + margin) if n == 1 else rejections / replications < 0.05

@@ -60,7 +60,7 @@ class _Specification:
     def __init__(self, options: Mapping[str, Any], layout: Layout, brief: bool) -> None:
         self.label = str(options.get("label") or "")
         options = {**options, "method": [*arguments.as_tuple(options.get("method")), *layout.asked]}
-        self.spec, self._brief = arguments.spec(options), brief
+        self.spec = arguments.spec(options)
         self._request = arguments.request(options, brief)
         self._question = arguments.question(options, brief=brief, only=(*layout.rows, "wald") if brief else None)
         if "endogeneity" in layout.rows:
@@ -106,8 +106,7 @@ class _Specification:
             if isinstance(reader, summary_statistics.SummaryReader):
                 found = summary_statistics.read(reader)
             else:
-                keep_rows = not self._brief or bool(self._request.method or self._question.bootstrap)
-                found = sample.read(reader, resources, keep_rows, self._brief)
+                found = sample.read(reader, resources, self._question.needs)
             inferred = infer(found, self._question)
             return assess(found, self._request), inferred
 

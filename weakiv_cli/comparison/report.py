@@ -28,7 +28,7 @@ class Report(Drawable):
 
 def report_of(data: Any, options: Mapping[str, Any]) -> Report:
     request, question, reasons = arguments.request(options), arguments.question(options), Reasons()
-    with load(data, arguments.spec(options), keep_rows=True) as sample:
+    with load(data, arguments.spec(options), question.needs) as sample:
         inferred, tested = infer(sample, question), assess(sample, request)
 
         def calibrated() -> Calibration:

@@ -41,6 +41,8 @@ def _is_text(column: pl.Series) -> bool:
 class Replay(Source):
     """One reading of a recording, with notes and warnings of its own."""
 
+    is_replayed = True
+
     def __init__(self, recording: Recording) -> None:
         source = recording.source
         super().__init__(source.names, source.numbers)

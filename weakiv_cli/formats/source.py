@@ -47,6 +47,7 @@ class Source:
 
     unit = "row"  # what a line number counts, in messages
     header_line: int | None = None
+    is_replayed = False  # if so its rows are in memory already, and a copy on disk would save nothing
 
     def __init__(self, names: list[str], numbers: Numbers) -> None:
         check_width(len(names))

@@ -14,10 +14,7 @@ from weakiv_cli.inference.question import Question, hypothesis
 from weakiv_cli.inference.robust import Moments
 from weakiv_cli.inference.sets import ConfidenceSet
 from weakiv_cli.inference.subvector import Coefficient, Null
-from weakiv_cli.model.passes import products
 from weakiv_cli.model.sample import Sample
-from weakiv_cli.model.summary import Blocks
-from weakiv_cli.numerics import Array
 from weakiv_cli.strength.assessment import Assessment, on_request
 from weakiv_cli.strength.coefficients import Estimate
 from weakiv_cli.strength.request import Request
@@ -102,12 +99,3 @@ class Analysis:
     def confidence_set(self, key: str, j: int) -> ConfidenceSet:
         method: Test = self.method(key)
         return self._once(("set", key, j), lambda: method.confidence_set(j))
-
-    @cached_property
-    def regressor_scores(self) -> Blocks:
-        """S of [y, Y] with the regressors' fitted values and then the regressors themselves."""
-
-        def scores(piece: Any) -> Array:
-            return products(piece.outcomes, np.vstack([piece.fitted[1:], piece.outcomes[1:]]))
-
-        return Blocks.from_matrix(self.sample.rows.covariances([scores])[0], 2 * self.summary.n)

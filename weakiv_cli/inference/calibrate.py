@@ -14,7 +14,7 @@ from weakiv_cli import options, progress
 from weakiv_cli.errors import Reasons, Unavailable
 from weakiv_cli.model import kclass
 from weakiv_cli.model.description import Model
-from weakiv_cli.model.sample import Sample, load
+from weakiv_cli.model.sample import Needs, Sample, load
 from weakiv_cli.model.summary import Summary, contrast, times
 from weakiv_cli.notation.spec import Spec
 from weakiv_cli.numerics import Array, matrix_power
@@ -97,7 +97,7 @@ def calibration_of(data: Any, spec: Spec, draws: int, posterior_draws: int, seed
     draws = options.check_count("--draws", draws, 200, options.MAX_DRAWS)
     posterior_draws = options.check_count("--posterior-draws", posterior_draws, 20, 100_000)
     seed = options.check_count("--seed", seed, 0, 2**63 - 1)
-    with load(data, spec, keep_rows=False, brief=True) as sample:
+    with load(data, spec, Needs()) as sample:
         return calibrate(sample, draws, posterior_draws, seed)
 
 

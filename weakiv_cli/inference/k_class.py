@@ -29,5 +29,5 @@ class KClass(Estimator):
         """With many instruments, a pass over the rows costs less than their covariance."""
         summary, n = self.summary, self.summary.n
         if summary.is_large or self.analysis.sample.rows.is_sparse or not self.analysis.sample.covariances.fits(False):
-            return self.analysis.regressor_scores.of(a)[:n, :n]
+            return self.analysis.sample.covariances.of_regressors.of(a)[:n, :n]
         return np.asarray(summary.P.T @ times(summary.S.of(a), summary.P))

@@ -9,6 +9,7 @@ import numpy as np
 
 from weakiv_cli import options
 from weakiv_cli.errors import UsageError, listing, shorten, suggestion
+from weakiv_cli.model.sample import Needs
 from weakiv_cli.model.summary import Summary, contrast
 from weakiv_cli.numerics import Array
 
@@ -52,6 +53,12 @@ class Question:
                 "--method unbiased and --signs go together. Give each instrument's first-stage sign, known in "
                 "advance, as in --method unbiased --signs +,-"
             )
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(
+            rows=not self.brief or bool(self.method or self.bootstrap), controls=not self.brief, estimates=True
+        )
 
 
 def null_values(given: Any) -> Values:

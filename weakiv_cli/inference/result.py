@@ -82,8 +82,7 @@ class Inference(Drawable):
 
 
 def inference_of(data: Any, spec: Spec, question: Question) -> Inference:
-    keep_rows = not question.brief or bool(question.method or question.bootstrap)
-    with load(data, spec, keep_rows, question.brief) as sample:
+    with load(data, spec, question.needs) as sample:
         return infer(sample, question)
 
 

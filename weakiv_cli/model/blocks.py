@@ -1,5 +1,6 @@
 """Blocks of rows, and the store that keeps them for later passes."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from typing import NamedTuple
@@ -44,9 +45,9 @@ class Block(NamedTuple):
 class Store:
     """Blocks in a spool. The values are kept apart, so that a pass which needs only the labels is quick."""
 
-    def __init__(self, resources: ExitStack) -> None:
-        self._resources = resources
-        self._values, self._labels = Spool(resources), Spool(resources)
+    def __init__(self, resources: ExitStack, in_memory: bool = False) -> None:
+        self._resources, room = resources, math.inf if in_memory else None
+        self._values, self._labels = Spool(resources, room), Spool(resources, room)
         self._dropped: list[Codes] = []  # of each block
 
     def append(self, block: Block) -> None:

@@ -6,10 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from weakiv_cli.errors import Unavailable
-from weakiv_cli.model.passes import Rows, Scores, Watch
+from weakiv_cli.model.passes import Piece, Rows, Scores, Watch, products
 from weakiv_cli.model.summary import Blocks
 from weakiv_cli.numerics import Array
 from weakiv_cli.options import MAX_SCORES
+
+
+def _regressor_scores(piece: Piece) -> Array:
+    return products(piece.outcomes, np.vstack([piece.fitted[1:], piece.outcomes[1:]]))
 
 
 class Covariances:
@@ -34,10 +38,15 @@ class Covariances:
     def fits(self, with_controls: bool) -> bool:
         return self._columns * (len(self._rows.both) if with_controls else self._K2) <= MAX_SCORES
 
-    def compute(self, with_controls: bool = False, watches: Sequence[Watch] = ()) -> tuple[Blocks, Blocks]:
-        """One pass gives both, and with little more work the first for the controls too."""
+    def compute(
+        self, with_controls: bool = False, with_regressors: bool = False, watches: Sequence[Watch] = ()
+    ) -> tuple[Blocks, Blocks]:
+        """One pass gives both, and with little more work `fitted_with_controls` and `of_regressors` too."""
         errors: list[tuple[Scores, bool]] = [(lambda p: p.residuals, with_controls), (lambda p: p.outcomes, False)]
-        fitted, raw = self._rows.instrument_covariances(errors, watches)
+        others = [_regressor_scores] if with_regressors else []
+        fitted, raw, *rest = self._rows.instrument_covariances(errors, watches, others)
+        if with_regressors:
+            self.of_regressors = Blocks.from_matrix(rest[0], len(rest[0]) // self._columns)
         blocks = Blocks.from_matrix(fitted, len(fitted) // self._columns)
         if with_controls:
             self.fitted_with_controls = blocks
@@ -65,6 +74,11 @@ class Covariances:
         if self._is_homoskedastic:
             return self._spherical(self._rows.fit.residual, size)
         return Blocks.from_matrix(self._rows.instrument_covariances([(lambda piece: piece.residuals, True)])[0], size)
+
+    @cached_property
+    def of_regressors(self) -> Blocks:
+        """S of [y, Y] with the regressors' fitted values and then the regressors themselves."""
+        return Blocks.from_matrix(self._rows.covariances([_regressor_scores])[0], 2 * (self._columns - 1))
 
     @cached_property
     def raw_with_controls(self) -> Blocks:

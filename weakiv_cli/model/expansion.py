@@ -71,7 +71,7 @@ class Design:
     """Rows of plain numbers are left in `stream` for the first pass. Any others are read into `store` at once."""
 
     def __init__(self, reader: Reader, resources: ExitStack) -> None:
-        self.reader, self.equation, self.store = reader, reader.equation, Store(resources)
+        self.reader, self.equation, self.store = reader, reader.equation, Store(resources, reader.source.is_replayed)
         self._evaluation = evaluation = Evaluation(reader)
         self.stream: Iterator[Block] | None = evaluation.start()
         if evaluation.categories or self.equation.effects:

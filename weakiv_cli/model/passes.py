@@ -136,14 +136,17 @@ class Rows:
         return [total.total() for total in sums]
 
     def instrument_covariances(
-        self, errors: Sequence[tuple[Scores, bool]], watches: Sequence[Watch] = ()
+        self, errors: Sequence[tuple[Scores, bool]], watches: Sequence[Watch] = (), others: Sequence[Scores] = ()
     ) -> list[Array]:
-        """For each set of errors, the covariance of their products with Z, or if its flag is set with [Z X]."""
+        """For each set of errors, the covariance of their products with Z, or if its flag is set with [Z X].
+
+        Those of any other scores follow.
+        """
 
         def scores(of: Scores, with_controls: bool) -> Scores:
             return lambda piece: products(of(piece), piece.ZX if with_controls else piece.Z)
 
-        return self.covariances([scores(*each) for each in errors], watches)
+        return self.covariances([*(scores(*each) for each in errors), *others], watches)
 
 
 def products(errors: Array, columns: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,14 @@ if TYPE_CHECKING:
     from weakiv_cli.model.units import Units
 
 SPARSE_FROM = 50  # dummies, in a model with many instruments; six times as many in any other
+
+
+class Needs(NamedTuple):
+    """What will be asked of a sample, so that the first passes over its rows can serve that too."""
+
+    rows: bool = False  # without this, a homoskedastic sample keeps only its summary
+    controls: bool = False  # the standard errors of the controls' coefficients
+    estimates: bool = False  # those of the estimators
 
 
 @dataclass
@@ -114,22 +122,18 @@ class Sample:
 
 
 @contextmanager
-def load(data: Any, spec: Spec, keep_rows: bool, brief: bool = False) -> Iterator[Sample]:
-    """The sample, whose rows stay available within the block.
-
-    Without `keep_rows`, homoskedastic statistics may use only the summary. `brief` says that the controls'
-    coefficients will not be asked for.
-    """
+def load(data: Any, spec: Spec, needs: Needs) -> Iterator[Sample]:
+    """The sample, whose rows stay available within the block."""
     with ExitStack() as resources:
         if spec.is_summary:
             from weakiv_cli.model import summary_statistics
 
             yield summary_statistics.read(summary_statistics.reader(data, spec, resources))
         else:
-            yield read(Reader(data, spec, resources), resources, keep_rows, brief)
+            yield read(Reader(data, spec, resources), resources, needs)
 
 
-def read(reader: Reader, resources: ExitStack, keep_rows: bool, brief: bool) -> Sample:
+def read(reader: Reader, resources: ExitStack, needs: Needs) -> Sample:
     kind = dependence.kind_of(reader)
     design, effects = Design(reader, resources), None
     if design.equation.effects:
@@ -142,7 +146,7 @@ def read(reader: Reader, resources: ExitStack, keep_rows: bool, brief: bool) -> 
 
         engine = sparse.Engine(design, effects)
     else:
-        keep_rows = keep_rows or kind != "homoskedastic" or design.widths["instruments"] >= MANY_INSTRUMENTS
+        keep_rows = needs.rows or kind != "homoskedastic" or design.widths["instruments"] >= MANY_INSTRUMENTS
         engine = dense.Engine(design, effects, keep_rows)
     rows = engine.rows(engine.fit)
     if reader.spec.hac == "auto" and not rows.keys.dependence.problem:
@@ -154,8 +158,8 @@ def read(reader: Reader, resources: ExitStack, keep_rows: bool, brief: bool) -> 
             f"The first stage of {listing(exact)} is exact, given the other regressors, so strength is judged "
             "without it and with one instrument fewer for each."
         )
-    reduced = _sample(engine.rows(rows.fit.reduced), engine.rows_used, brief) if exact else None
-    sample = replace(_sample(rows, engine.rows_used, brief), reduced=reduced)
+    reduced = _sample(engine.rows(rows.fit.reduced), engine.rows_used, needs) if exact else None
+    sample = replace(_sample(rows, engine.rows_used, needs), reduced=reduced)
     resources.callback(sample.release)
     return sample
 
@@ -170,10 +174,10 @@ def _wants_sparse(design: Design, effects: "Effects | None") -> bool:
     return dummies >= max(enough, design.width / 2) and crossed <= MAX_DENSE_COLUMNS
 
 
-def _sample(rows: Rows, rows_used: int, brief: bool) -> Sample:
+def _sample(rows: Rows, rows_used: int, needs: Needs) -> Sample:
     fit, keys, reader, effects = rows.fit, rows.keys, rows.design.reader, rows.effects
     covariances, influence = Covariances(rows), Influence(rows)
-    units = _watch(rows, covariances, influence, brief)
+    units = _watch(rows, covariances, influence, needs)
     nested = effects.df - effects.df_charged if effects else 0
     summary = Summary(
         coef=fit.coef,
@@ -216,7 +220,7 @@ def _sample(rows: Rows, rows_used: int, brief: bool) -> Sample:
     return sample
 
 
-def _watch(rows: Rows, covariances: Covariances, influence: Influence, brief: bool) -> "Units | None":
+def _watch(rows: Rows, covariances: Covariances, influence: Influence, needs: Needs) -> "Units | None":
     """One pass sees each row's influence, counts the effective units and, unless they can wait, sums the scores."""
     keys = rows.keys
     if keys.dependence.kind == "homoskedastic" or keys.dependence.problem:
@@ -228,7 +232,8 @@ def _watch(rows: Rows, covariances: Covariances, influence: Influence, brief: bo
     if rows.is_sparse or rows.K2 > MAX_SEARCHED_K2 or not covariances.fits(with_controls=False):
         rows.covariances([], [influence.watch, units.watch])
     else:
-        covariances.compute(not brief and covariances.fits(with_controls=True), [influence.watch, units.watch])
+        with_controls = needs.controls and covariances.fits(with_controls=True)
+        covariances.compute(with_controls, needs.estimates, [influence.watch, units.watch])
     units.choose()
     if units.degenerate:
         keys.dependence = replace(keys.dependence, problem=dependence.DEGENERATE)

@@ -192,15 +192,14 @@ class _HeldRows(Rows):
         return found.T
 
     def instrument_covariances(
-        self, errors: Sequence[tuple[Scores, bool]], watches: Sequence[Watch] = ()
+        self, errors: Sequence[tuple[Scores, bool]], watches: Sequence[Watch] = (), others: Sequence[Scores] = ()
     ) -> list[Array]:
         """Robust and clustered ones come from sparse cross products of the engine's own columns."""
         if not self.has_basis:
             raise Unavailable(_NO_BASIS)
         if self.keys.dependence.has_kernel or self._engine.N.shape[1] > 40:
-            return super().instrument_covariances(errors, watches)
-        if watches:
-            self.covariances([], watches)
+            return super().instrument_covariances(errors, watches, others)
+        rest = self.covariances(others, watches) if others or watches else []
         found = []
         for of, with_controls in errors:
             values = np.hstack(list(self.map(of, "Covariance")))
@@ -210,7 +209,7 @@ class _HeldRows(Rows):
                 blocks[i, j] = transform @ meat @ transform.T
                 blocks[j, i] = blocks[i, j].T
             found.append(Blocks(blocks, len(transform)).matrix)
-        return found
+        return found + rest
 
     def _robust(self, errors: Array) -> Iterator[tuple[int, int, Array]]:
         """For each pair of errors, the covariance of their scores with the engine's columns."""

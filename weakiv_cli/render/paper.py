@@ -60,6 +60,7 @@ class _Lines:
     def __init__(self, tested: Strength, inferred: Inference, result: Comparison) -> None:
         self.tested, self.inferred, self.model, self._layout = tested, inferred, inferred.model, result._layout
         self.notes: list[str] = []
+        self.methods: dict[str, str] = {}  # from the start of a sentence to this column's end of it
         self._several = len({name for each in result.columns if each.infer for name in each.infer.model.endog}) > 1
 
     def number(self, value: float | None, decimals: int | None = None) -> Cell:
@@ -115,7 +116,7 @@ class _Lines:
             return
         method = inferred._methods[inferred.recommended]
         yield Line("set.method", "Method of the set", Cell(method.label, method.label))
-        self.notes.append(f"The robust set inverts the {method.in_full} test.")
+        self.methods["Robust sets invert"] = f"the {method.in_full} test"
         if method.remark:
             self.notes.append(method.remark.partition(" For ")[0])
 
@@ -143,17 +144,15 @@ class _Lines:
         yield Line(verdict.statistic, "Cragg-Donald F" if name == "gmin" else label, self.number(verdict.value, 2))
         yield Line("critical_value", "Critical value", self.number(verdict.critical_value, 2))
         is_corrected = self.model._few_units and verdict.estimator != "ujive"
-        level = f"{percent(verdict.alpha)} level{', corrected for few effective units' if is_corrected else ''}"
+        source = f"{verdict.source}, corrected for few units" if is_corrected else verdict.source
         null = risk(verdict, "IVW" if self.model.vcov == "summary" else None)
-        self.notes.append(
-            f"The critical value is from the {verdict.source} test at the {level}; its null is that {null}."
-        )
+        self.methods[f"Critical values at the {percent(verdict.alpha)} level test the null that"] = f"{null} ({source})"
 
     def overid(self) -> Iterator[Line]:
         if test := self.inferred.overid:
             yield Line("overid.p_value", "Over-identification p-value", self.p_value(test.p_value))
             name = {"homoskedastic": "Sargan's test", "summary": "Cochran's Q"}.get(self.model.vcov, "Hansen's J")
-            self.notes.append(f"Over-identification is tested by {name}.")
+            self.methods["Over-identification is tested by"] = name
 
     def endogeneity(self) -> Iterator[Line]:
         if test := self.inferred.endogeneity:
@@ -181,7 +180,7 @@ class _Lines:
             yield _words("verdict", "Verdict", "weak" if verdict.weak else "not weak")
 
     def _listed(self, key: str, role: str, names: tuple[str, ...], number: int) -> Line:
-        terms = self.model._terms.get(role) or list(names)
+        terms = [term for term in self.model._terms.get(role) or names if term not in self.model.columns_dropped]
         if names and len(", ".join(terms)) <= _LONGEST_LIST and len(terms) == number:
             return _words(key, key.capitalize(), ", ".join(names))
         if terms:
@@ -278,7 +277,19 @@ def _notes(result: Comparison, columns: list[_Lines | None]) -> list[str]:
     first, estimated = "Standard errors, in parentheses, assume strong instruments.", len(list(filter(None, columns)))
     stars = ["* p < 0.1, ** p < 0.05, *** p < 0.01, by those standard errors."] if result._layout.stars else []
     general = [note for note, numbers in found.items() if len(numbers) == estimated and not note.startswith("Not est")]
-    return [first, *stars, *general, *(f"{', '.join(found[note])}: {note}" for note in found if note not in general)]
+    particular = [f"{', '.join(found[note])}: {note}" for note in found if note not in general]
+    return [first, *stars, *_method_notes(columns), *general, *particular]
+
+
+def _method_notes(columns: list[_Lines | None]) -> Iterator[str]:
+    """One sentence for each kind of method, which numbers the columns only where they differ."""
+    sentences: dict[str, dict[str, list[str]]] = {}
+    for number, lines in enumerate(columns, 1):
+        for start, end in lines.methods.items() if lines else ():
+            sentences.setdefault(start, {}).setdefault(end, []).append(f"({number})")
+    for start, ends in sentences.items():
+        each_with_columns = "; ".join(f"{', '.join(numbers)} {end}" for end, numbers in ends.items())
+        yield f"{start}: {each_with_columns}." if len(ends) > 1 else f"{start} {next(iter(ends))}."
 
 
 def records(result: Comparison) -> list[dict[str, Any]]:

@@ -114,7 +114,8 @@ def _latex(table: Paper) -> str:
     body = "\\midrule\n".join("".join(" & ".join(map(text, row)) + " \\\\\n" for row in rows) for rows in sections)
     return (
         "% Needs \\usepackage{booktabs}. With graphicx too, a table wider than the text is shrunk to fit.\n"
-        f"\\begingroup\n\\sbox0{{\\begin{{tabular}}{{l{'c' * (len(table.headers[0]) - 1)}}}\n"
+        "\\begingroup\n\\setlength{\\abovetopsep}{4pt}\\setlength{\\tabcolsep}{0.8em}\n"
+        f"\\sbox0{{\\begin{{tabular}}{{l{'c' * (len(table.headers[0]) - 1)}}}\n"
         f"\\toprule\n{body}\\bottomrule\n\\end{{tabular}}}}%\n"
         "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\linewidth}{!}{\\usebox0}}\\fi\\fi\n"
         "\\edef\\weakivwidth{\\the\\wd0}%\n"
@@ -175,7 +176,7 @@ def _word_table(document: Any, sections: list[list[list[Cell]]]) -> None:
     from docx.shared import Cm
 
     count = len(sections[0][0])
-    drawn, widths = document.add_table(rows=0, cols=count), [Cm(4.8), *[Cm(3.15)] * (count - 1)]
+    drawn, widths = document.add_table(rows=0, cols=count), [Cm(5.1), *[Cm(3.1)] * (count - 1)]
     drawn.autofit = False
     for column, width in zip(drawn.columns, widths):
         column.width = width

@@ -18,7 +18,7 @@ STATISTICS = {
     "gmin": "gmin",
     "effective_F": "effective F",
     "lewis_mertens": "Lewis-Mertens statistic",
-    "many_instruments": "leave-out first-stage t",
+    "many_instruments": "leave-out t",
 }
 
 
@@ -145,7 +145,10 @@ def _many_instruments(result: Strength) -> Document:
     block = result.many_instruments
     if block is None:
         return []
-    tests: list[tuple[str, Any]] = [("Leave-out first-stage t", block), ("Mikusheva-Sun pre-test", block.mikusheva_sun)]
+    tests: list[tuple[str, Any]] = [
+        ("Leave-out t of the first stage", block),
+        ("Mikusheva-Sun pre-test", block.mikusheva_sun),
+    ]
     lines = [[name, fixed(t.statistic), fixed(t.critical_value), decision(t.weak)] for name, t in tests if t]
     return [Table("Strength with many instruments", ["Test", "Statistic", "Critical value", "Result"], lines)]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from weakiv_cli.model.description import Model
-from weakiv_cli.model.sample import Sample, load
+from weakiv_cli.model.sample import Needs, Sample, load
 from weakiv_cli.notation.spec import Spec
 from weakiv_cli.records import INTERNAL, Drawable
 from weakiv_cli.stockyogo.critical_values import Row
@@ -58,7 +58,7 @@ class Strength(Drawable):
 
 
 def strength_of(data: Any, spec: Spec, request: Request) -> Strength:
-    with load(data, spec, request.wants_jackknife, request.brief) as sample:
+    with load(data, spec, Needs(rows=request.wants_jackknife, controls=not request.brief)) as sample:
         return assess(sample, request)
 
 

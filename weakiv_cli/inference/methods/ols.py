@@ -12,7 +12,7 @@ class OLS(KClass):
 
     def meat(self, a: Array) -> Array:
         """The regressors stand in place of their fitted values."""
-        return self.analysis.regressor_scores.of(a)[self.summary.n :, self.summary.n :]
+        return self.analysis.sample.covariances.of_regressors.of(a)[self.summary.n :, self.summary.n :]
 
 
 METHOD = OLS
