@@ -115,8 +115,19 @@ def test_the_json_keys_and_the_api_agree(weakiv):
         "weak",
     }
     assert " ".join(inferred["estimates"]) == "ols tsls liml fuller btsls jive gmm cue"
-    assert " ".join(inferred["sets"]["educ"]) == "wald ar k clr tf two_step"
-    assert weakiv_cli.__all__ == ["WeakIVError", "critval", "infer", "pvalue", "test", "tf"]
+    assert " ".join(inferred["sets"]["educ"]) == "wald ar k clr tf two_step lc"
+    assert weakiv_cli.__all__ == [
+        "WeakIVError",
+        "calibrate",
+        "critval",
+        "gmm",
+        "infer",
+        "pvalue",
+        "report",
+        "table",
+        "test",
+        "tf",
+    ]
 
 
 @pytest.mark.parametrize("flags", ["", "--robust", "--cluster age --weights weight --absorb smsa --no-small"])
@@ -211,7 +222,7 @@ def test_a_full_disk_gives_a_message_and_keeps_the_old_file(tmp_path):
     sample(rows=800_000).write_parquet(tmp_path / "big.parquet", compression="uncompressed")
     for done, words in (
         (run("simulate", "data", "-o", tmp_path / "old.csv"), "Cannot write"),
-        (run("infer", tmp_path / "big.parquet"), "TMPDIR"),
+        (run("infer", tmp_path / "big.parquet", "--robust"), "TMPDIR"),
     ):
         assert (done.returncode, done.stderr.count("\n")) == (2, 1)
         assert words in done.stderr

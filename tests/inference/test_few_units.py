@@ -61,18 +61,28 @@ def test_leaving_out_negligible_units_changes_nothing(monkeypatch):
         assert vars(Analysis(loaded, Question()).method("sign_flip").test()) == pytest.approx(vars(screened))
 
 
-def test_with_ten_clusters_it_covers_where_clr_does_not_and_the_verdict_holds_its_level():
-    covered, strong = [], []
+def test_with_ten_clusters_it_covers_where_clr_does_not():
+    covered = []
     for seed in range(200):
         (block,) = Synthetic(200, 3, 1, 60, 0.8, clusters=10, seed=seed).blocks()
         with load(pl.DataFrame(block), Spec(cluster=("cluster",)), Needs(rows=True)) as loaded:
             analysis = Analysis(loaded, Question(beta0=((None, 1.0),)))
             covered.append([analysis.method(key).test().p_value > 0.05 for key in ("sign_flip", "clr")])
-            if seed < 40:  # the clusters leave a concentration of about 10, which is weak
-                strong.append(not decide(analysis.assessment).weak)
     flip, clr = np.mean(covered, axis=0)
     assert clr < 0.85 < 0.91 < flip < 0.99
-    assert np.mean(strong) <= 0.1
+
+
+def test_with_ten_clusters_at_the_boundary_the_corrected_verdict_seldom_says_not_weak():
+    row, design_effect = weakiv_cli.critval(1, size=0.1).rows[0], 1 + 19 / 4  # clusters of 20 share half of z and v
+    corrected = uncorrected = 0
+    for seed in range(200):
+        (block,) = Synthetic(200, 1, 1, row.boundary * design_effect, 0.8, clusters=10, seed=seed).blocks()
+        with load(pl.DataFrame(block), Spec(cluster=("cluster",)), Needs()) as loaded:
+            verdict = decide(Analysis(loaded, Question()).assessment)
+        corrected += not verdict.weak
+        uncorrected += verdict.value > row.critical_value
+    assert corrected < uncorrected / 2.5
+    assert stats.binomtest(corrected, 200, 0.07, "greater").pvalue > 0.01  # a little over the nominal 5%
 
 
 def test_the_corrected_critical_value_is_a_noncentral_f():

@@ -101,7 +101,7 @@ def test_the_set_covers_with_unequal_effects_and_with_clusters(design):
 def test_the_report_for_a_judge_design(weakiv):
     text = weakiv("infer - --formula", [FORMULA], stdin=cases().write_csv().encode()).out
     assert "UJIVE" in text.splitlines()[0]
-    assert "C(judge) (29 columns)" in text
+    assert "C(judge) (30 levels)" in text
     assert "leverage one" in text
 
 

@@ -246,12 +246,13 @@ def _gathered(parts: Iterator[tuple[Array, Codes]], sums: GroupSums) -> GroupSum
 
 
 def _products_by(piece: Piece, groups: Any) -> tuple[Array, Codes]:
-    """[Z X]'Z for each group: by a matrix product each, if the groups are large enough to repay it."""
-    both, K2 = piece.ZX, len(piece.Z)
-    if (groups[1:] < groups[:-1]).any():
-        order = np.argsort(groups)
-        both, groups = both.take(order, axis=1), groups[order]
-    starts = np.flatnonzero(np.diff(groups, prepend=-1))
-    if both.size * K2 < 2000 * len(starts):
-        return sum_by(both[:, None] * both[:K2], groups)
-    return np.stack([part @ part[:K2].T for part in np.split(both, starts[1:], axis=1)], axis=-1), groups[starts]
+    """[Z X]'Z for each group. Unless they are few and in order, groups of one size make a stack of products."""
+    both, K2, order = piece.ZX.T, len(piece.Z), np.argsort(groups, kind="stable")
+    starts = np.flatnonzero(np.diff(groups[order], prepend=-1))
+    if len(starts) <= 32 and (groups[1:] >= groups[:-1]).all():
+        return np.stack([part.T @ part[:, :K2] for part in np.split(both, starts[1:])], axis=-1), groups[starts]
+    sizes, found = np.diff(starts, append=len(groups)), np.empty((len(starts), both.shape[1], K2))
+    for size in np.unique(sizes):
+        rows = both[order[starts[sizes == size, None] + np.arange(size)]]
+        found[sizes == size] = rows.swapaxes(1, 2) @ rows[..., :K2]
+    return found.transpose(1, 2, 0), groups[order[starts]]

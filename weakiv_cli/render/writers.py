@@ -70,7 +70,9 @@ def plain(document: Document) -> str:
 
 def wrap(text: str, width: int = WIDTH) -> list[str]:
     """Lines that break only at spaces, so that flags and names stay whole."""
-    return textwrap.wrap(printable(text), width, break_on_hyphens=False, break_long_words=False)
+    joined = re.sub(r"\(p ([<=]) ", "(p\0\\1\0", printable(text))  # nor is a p-value broken
+    lines = textwrap.wrap(joined, width, break_on_hyphens=False, break_long_words=False)
+    return [line.replace("\0", " ") for line in lines]
 
 
 def markdown_text(text: str) -> str:
