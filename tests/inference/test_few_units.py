@@ -110,3 +110,15 @@ def test_instruments_that_pick_out_clusters_have_no_verdict(weakiv):
 def test_two_treated_clusters_are_unreliable():
     frame = sample(K2=1).with_columns(z1=(pl.col("firm") < 2) * pl.col("w1"))
     assert "unreliable" in weakiv_cli.test(frame, cluster="firm").warnings[0]
+
+
+def test_several_ways_whose_covariance_is_negative_still_give_the_sign_flip_set():
+    found = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        frame = pl.DataFrame(rng.standard_normal((3, 60)), ["y", "d", "z"], orient="col")
+        frame = frame.with_columns(**{way: pl.Series(rng.integers(5, size=60)) for way in "abc"})
+        result = weakiv_cli.infer(frame, cluster="a,b,c")
+        assert result.recommended == "sign_flip"
+        found += "not positive definite" in result.unavailable.get("sets.ar", "")
+    assert found > 5

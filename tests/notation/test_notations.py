@@ -35,6 +35,10 @@ def fitted(frame=FRAME, **options):
         ("y g##h (d1 = z2 z3)", {"absorb": "g^h"}),
         ("y ib2.g#c.a 1.h (d1 = z2 z3)", {"exog": "I(a*(g==0)),I(a*(g==1)),I(a*(g==2)),h"}),
         ("y c.a#c.(b w2) (d1 = z2 z3)", {"exog": "I(a*b),I(a*w2)"}),
+        ("y ib(2).g (d1 = z2 z3)", {"exog": "C(g)"}),
+        ("y i(0 2).g#c.a (d1 = z2 z3)", {"exog": "I(a*(g==0)),I(a*(g==2))"}),
+        ("y ~ relevel(factor(g), ref = 2) + Q('w1') | d1 ~ z2 + z3", {"exog": "C(g),w1"}),
+        ("y ~ a %in% C(g) + [d1 ~ z2 + z3]", {"absorb": "g[a]"}),
         ("y ~ d1 + w1 | z2 + z3 + w1", {"exog": "w1"}),
         ("y ~ d1 + w1 | . - d1 + z2 + z3", {"exog": "w1"}),
         ("y ~ d1 + w1 - 1 | z2 + z3 + w1 - 1", {"exog": "w1", "constant": False}),
@@ -124,6 +128,11 @@ def test_a_term_with_two_meanings_says_which_it_took(term):
     assert f"write I({term})" in weakiv_cli.test(FRAME, formula=f"y ~ {term} + [d1 ~ z2]").warnings[0]
 
 
+def test_an_unknown_function_gets_no_guess_that_would_be_another_model():
+    with pytest.raises(weakiv_cli.WeakIVError, match=r"no function 'logit'\. There are"):
+        weakiv_cli.test(FRAME, formula="y ~ logit(a) + [d1 ~ z2]")
+
+
 def test_columns_named_like_functions_and_keywords():
     frame = FRAME.rename({"a": "C", "b": "I", "g": "class", "y": "yield"})
     twin = fitted(**ROLES, exog="log(a),b,I(b^2),i.g")
@@ -147,7 +156,7 @@ def test_a_control_built_from_the_regressor_warns_and_its_advice_works(term):
 
 
 def test_a_lag_of_the_regressor_is_no_such_case():
-    result = weakiv_cli.test(FRAME, formula="y ~ L.d1 + [d1 ~ z2 + L2.d1]", time="t")
+    result = weakiv_cli.test(FRAME, formula="y ~ L.d1 + [d1 ~ z2 + lag(d1, 2)]", time="t")
     assert not any("endogenous" in warning for warning in result.warnings)
 
 

@@ -61,9 +61,10 @@ class Moments:
             summary.invertible(self.W.of(summary.generic))
         if self.W.multiplicity == summary.K2 > summary.n + 1:  # a rotation changes nothing, and leaves few rows
             self.coef = triangular(summary.coef)
-        self.metric = (
-            traces if smallest_share(traces) > _NULL and traces.diagonal().min() > 1e-20 else traces + summary.explained
-        )
+        self.metric = traces
+        if smallest_share(traces) <= _NULL or traces.diagonal().min() <= 1e-20:
+            values, vectors = np.linalg.eigh(traces)  # with several ways of clustering, some may be negative
+            self.metric = (vectors * np.abs(values)) @ vectors.T + summary.explained
         share = smallest_share(traces if self.W.is_diagonal else self.W.matrix)
         self.is_singular = abs(share) < _NULL
         self.is_indefinite = share <= -_NULL

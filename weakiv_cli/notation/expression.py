@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from weakiv_cli.errors import UsageError, shorten, suggestion
+from weakiv_cli.errors import UsageError, shorten
 
 _MAX_LENGTH = 20_000
 TOKEN = re.compile(
@@ -87,7 +87,7 @@ class Expression:
         name = word.removeprefix("np.").replace(".", "_")
         if name not in self.functions or keyword.iskeyword(name):
             known = ", ".join(self.functions)
-            raise self.error(f"there is no function {word!r}.{suggestion(word, self.functions)} There are: {known}.")
+            raise self.error(f"there is no function {word!r}. There are: {known}.")
         return name
 
     def name(self, node: ast.AST) -> str | None:

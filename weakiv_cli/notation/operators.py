@@ -44,10 +44,15 @@ def expand(text: str) -> list[str] | None:
     match = _LIST.fullmatch(text)
     if not match or (")." not in text and "." not in match[4]):
         return None
-    orders: list[int] = []
-    for item in re.sub(r"\s*[/:]\s*", "/", match[3]).replace(",", " ").split():
-        ends = re.fullmatch(r"(\d+)(?:/(\d+))?", item)
-        if not ends or not int(ends[1]) <= int(ends[2] or ends[1]) <= _MAX_ORDER:
-            raise UsageError(f"{text}: write the orders as in L(1/3).x or L(1 4).x, up to {_MAX_ORDER:,}.")
-        orders += range(int(ends[1]), int(ends[2] or ends[1]) + 1)
-    return [f"{match[1]}{match[2]}{order}.{match[4]}" for order in orders]
+    return [f"{match[1]}{match[2]}{order}.{match[4]}" for order in numbers(match[3], text)]
+
+
+def numbers(listed: str, whole: str) -> list[int]:
+    """Stata's list of whole numbers, such as 1/3 or 1 4."""
+    found: list[int] = []
+    for item in re.sub(r"\s*[/:]\s*", "/", listed).replace(",", " ").split():
+        ends = re.fullmatch(r"(\d{1,9})(?:/(\d{1,9}))?", item)
+        if not ends or not 0 <= int(ends[2] or ends[1]) - int(ends[1]) <= _MAX_ORDER:
+            raise UsageError(f"{whole}: write the list as in (1/3) or (1 4), with up to {_MAX_ORDER:,} numbers.")
+        found += range(int(ends[1]), int(ends[2] or ends[1]) + 1)
+    return found

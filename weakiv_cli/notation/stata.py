@@ -62,7 +62,10 @@ class VariableLists:
             return reduce(self._interact, (self._word(each, kind or "i") for each in interacted))
         if inner := outline.inside(word):
             return [term for each in _words(inner) for term in self._word(each, kind)]
-        if prefix := _PREFIX.fullmatch(word):
+        if listed := re.fullmatch(r"i\(([\d\s/]+)\)\.?(.+)", word):
+            levels = operators.numbers(listed[1], word)
+            return [term for level in levels for term in self._word(listed[2], str(level))]
+        if prefix := _PREFIX.fullmatch(re.sub(r"^(i?b)\((\d+)\)\.?", r"\1\2.", word)):
             return self._word(prefix["rest"], prefix["kind"])
         if (marked := re.fullmatch(r"([ci])([LFD][LFD\d]*\..+)", word)) and not operators.split(word):
             return self._word(marked[2], marked[1])

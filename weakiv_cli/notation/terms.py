@@ -18,6 +18,7 @@ _NAME = r"[^\W\d][\w.]*"
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _SIGN = rf"(?<![\w.]){_NUMBER}|[*/^:]\s*[+-]|(?P<sign>[+-])"  # only the last is a mark between terms
 _POWER = r"\^|\*\*"
+_SHIFTS = {"l": "l", "f": "f", "d": "d", "lag": "l", "lead": "f", "diff": "d"}  # fixest's names, and plm's
 _CONTRASTS = ("treatment", "sum", "helmert", "diff", "poly")
 
 
@@ -124,7 +125,7 @@ class Parser:
         return [term for term in terms if term not in removed]
 
     def _product(self, text: str, whole: str) -> list[Term]:
-        pieces, marks = outline.split(text, r"(?<!\*)\*(?!\*)|/")
+        pieces, marks = outline.split(text, r"(?<!\*)\*(?!\*)|/|%in%")
         if not all(pieces):
             raise self._error(whole, "has an operator with nothing beside it. Complete it.")
         if marks and any(_is_number(part) for piece in pieces for part in outline.pieces(piece, ":")):
@@ -133,13 +134,16 @@ class Parser:
         for mark, piece in zip(marks, pieces[1:]):
             others = self._interaction(piece)
             self._check_apart(terms, others, text)
-            terms = cross(terms, others) if mark == "*" else self._nested(terms, others, text)
+            if mark == "%in%":  # as formulaic reads it
+                terms = self._nested(others, terms, text)
+            else:
+                terms = cross(terms, others) if mark == "*" else self._nested(terms, others, text)
         return terms
 
     def _nested(self, outer: list[Term], inner: list[Term], text: str) -> list[Term]:
         factors = tuple(dict.fromkeys(factor for term in outer for factor in term.factors))
         terms = distinct(outer + interact([Term(factors)], inner))
-        if not any(factor.coding for factor in factors):
+        if "%in%" not in text and not any(factor.coding for factor in factors):
             self._warn_of_reading(text, terms, "ratio")
         return terms
 
@@ -210,8 +214,13 @@ class Parser:
                 return [Term((self._categories(text, arguments, named),))]
             case ("i", arguments, named):
                 return self._fixest_i(text, arguments, named)
-            case ("l" | "f" | "d" as operator, arguments, named):
-                return self._fixest_shift(text, operator, [*arguments, *named.values()])
+            case ("relevel", [column, *reference], named) if len(reference) + len(named) == 1:
+                column = re.sub(r"^(?:as\.)?factor\((.*)\)$", r"\1", column)
+                return self._atom(f"C({column}, contr.treatment({[*reference, *named.values()][0]}))")
+            case ("Q", [name], named) if not named:
+                return [Term((Factor.of(self.header.one(_unquoted(name), self._flag)),))]
+            case (function, arguments, named) if function in _SHIFTS:
+                return self._fixest_shift(text, _SHIFTS[function], [*arguments, *named.values()])
         return [Term((self._arithmetic(outline.inside(text, "{}") or text),))]
 
     def _factor(self, text: str) -> Factor:

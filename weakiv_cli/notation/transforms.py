@@ -13,7 +13,7 @@ from weakiv_cli.notation.expression import TOKEN
 from weakiv_cli.notation.logic import Comparison, Logic
 from weakiv_cli.options import MAX_DENSE_COLUMNS
 
-_OF_ONE = "log log2 log10 log1p exp sqrt abs floor ceil sign arcsinh square sin cos"
+_OF_ONE = "log log2 log10 log1p exp sqrt abs floor ceil round trunc sign arcsinh square sin cos"
 _OF_SEVERAL = {"power": 2, "minimum": 2, "maximum": 2, "pmin": 2, "pmax": 2, "mod": 2, "where": 3, "ifelse": 3}
 POOLING = ("center", "scale", "poly", "bs", "cr")  # these depend on every row
 
@@ -44,7 +44,7 @@ class Transform(Logic):
     takes_keywords = True
     functions: Mapping[str, Callable[..., Any]] = {
         **{name: getattr(np, name) for name in [*_OF_ONE.split(), "power", "minimum", "maximum", "mod"]},
-        **{"ln": np.log, "asinh": np.arcsinh, "pmin": np.minimum, "pmax": np.maximum},
+        **{"ln": np.log, "asinh": np.arcsinh, "ceiling": np.ceil, "pmin": np.minimum, "pmax": np.maximum},
         **{"where": _where, "ifelse": _where, "I": np.positive, "as_numeric": np.positive, "c": tuple},
         **{name: _pooling(name) for name in POOLING},
     }

@@ -96,6 +96,7 @@ def fragment(document: Document) -> str:
         ".left { text-align: left; }",
         ".detail { font-size: .9em; opacity: .8; margin: 0; }",
         "h3 { font-size: 1em; }",
+        ":is(th, td) { padding: .2em .6em; }",
     )
     style = " ".join(
         f".weakiv {rule}"
