@@ -6,8 +6,8 @@ import pytest
 
 import weakiv_cli
 from tests.support import assert_same, both, leaves, sample
-from weakiv_cli.formats import typed
-from weakiv_cli.model import effects, sparse
+from weakiv_cli.formats import columns, typed
+from weakiv_cli.model import effects, evaluation, sparse
 from weakiv_cli.model import sample as sampling
 
 col = pl.col
@@ -85,3 +85,13 @@ def test_a_chain_of_firms_linked_by_single_movers():
         weakiv_cli.test(frame, **options, absorb="worker,firm"),
         1e-8,
     )
+
+
+@pytest.mark.parametrize("term", ["C(name)", "C(a):C(b)"])
+def test_too_many_levels_are_refused_before_the_end_of_the_file(term, tmp_path, monkeypatch):
+    for module in (columns, evaluation):
+        monkeypatch.setattr(module, "MAX_LEVELS", 1000)
+    rows = "".join(f"{i % 7},{i % 5},judge {i},{i % 100},{i // 100 % 100}\n" for i in range(300_000))
+    (tmp_path / "data.csv").write_text(f"y,d,name,a,b\n{rows}a ragged last line\n")
+    with pytest.raises(weakiv_cli.WeakIVError, match="categories, the limit"):
+        weakiv_cli.test(tmp_path / "data.csv", formula=f"y ~ 1 | d ~ {term}")

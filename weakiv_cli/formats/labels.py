@@ -29,14 +29,16 @@ class Labels:
         self._categories = pl.Categories.random()
         self._codebook = pl.Series([], dtype=pl.Categorical(self._categories))  # keeps the codes alive
         self._seen: Mask = np.zeros(0, dtype=bool)
+        self._text_count = 0
 
     def __len__(self) -> int:
-        return int(self._seen.sum()) + len(self.texts)
+        return int(self._seen.sum()) + self._text_count
 
     @property
     def texts(self) -> pl.Series:
         """The labels that are not small whole numbers, with codes -1, -2..."""
-        return self._categories.to_series().drop_nulls()
+        codes = pl.Series(np.arange(self._text_count), dtype=pl.UInt32)
+        return codes.cat.to(self._codebook.dtype).cast(pl.String)
 
     def encode(self, raw: pl.Series) -> Codes:
         """The codes of numbers or text, none of them missing."""
@@ -48,6 +50,7 @@ class Labels:
         if len(own) < len(codes):
             text = trim(raw.filter(~small).cast(pl.String))
             codes[~small] = -1 - text.cast(self._codebook.dtype).to_physical().to_numpy().astype(np.int32)
+            self._text_count = max(self._text_count, -int(codes.min()))
         return codes
 
     def levels(self) -> Levels:

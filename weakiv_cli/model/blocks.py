@@ -82,6 +82,16 @@ class Store:
         """The blocks without their values or line numbers."""
         return self._kept(with_values=False)
 
+    def whole(self) -> Block:
+        """All the rows as one block, without holding their parts too."""
+        rows, start = sum(len(block.lines) for block in self.labels()), 0
+        found = Block._make(np.empty((*array.shape[:-1], rows), array.dtype) for array in self._read(0))
+        for block in self:
+            for target, array in zip(found, block):
+                target[..., start : start + len(block.lines)] = array
+            start += len(block.lines)
+        return found
+
     def sorted(self, key: Callable[[Block], Codes]) -> "Store":
         """The rows in the order of a key. They are dealt into ranges of it on disk, and each range is then sorted."""
         sample = np.sort(np.concatenate([key(block)[::64] for block in self.labels()]))

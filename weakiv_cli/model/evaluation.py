@@ -1,5 +1,6 @@
 """Evaluate a model's factors on blocks of raw columns: numbers become values, and categories become codes."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property, reduce
 from itertools import chain, product
@@ -35,6 +36,7 @@ class Evaluation:
         self._slopes = [self._column(effect.slope, "number") for effect in self._equation.effects if effect.slope]
         self.columns = list(self._columns.values())
         self._labels = {factor: Labels() for factor in self._factors if factor.coding and factor.transform}
+        self._cells: dict[Term, list[pl.Series]] = {}  # hashes of those seen, for interactions that may be too large
         self.categories: list[Factor] = []
         self.products: list[Product] = []
         self.parts: dict[Factor, list[str | None]] = {}
@@ -101,6 +103,7 @@ class Evaluation:
             values = [reduce(np.multiply, (found[factor][part] for factor, part in each)) for each in self.products]
         values += [raw[column] for column in self._slopes]
         codes = [self._codes(factor, found[factor][None]) for factor in self.categories]
+        self._check_interactions(dict(zip(self.categories, codes)))
         return block._replace(
             values=np.reshape(values, (-1, len(block.lines))),
             codes=np.vstack([block.codes, *codes], dtype=np.int32, casting="unsafe"),
@@ -122,8 +125,24 @@ class Evaluation:
                 )
         return parts
 
+    def _check_interactions(self, codes: dict[Factor, Any]) -> None:
+        """Count an interaction's cells once it could have too many, so as to refuse it before the file ends."""
+        for term in self._terms:
+            factors = [factor for factor in term.factors if factor in codes]
+            if len(factors) > 1 and math.prod(len(self._labels_of(factor)) for factor in factors) > MAX_LEVELS:
+                cells = pl.DataFrame([codes[factor] for factor in factors]).hash_rows()
+                seen = self._cells.setdefault(term, [])
+                seen.append(cells.unique())
+                if sum(map(len, seen[1:])) > MAX_LEVELS / 4:
+                    seen[:] = [pl.concat(seen).unique()]
+                if len(seen[0]) > MAX_LEVELS:
+                    raise too_many_levels(term.name)
+
+    def _labels_of(self, factor: Factor) -> Labels:
+        return self._labels[factor] if factor.transform else self.column_of(factor).labels
+
     def _codes(self, factor: Factor, values: Any) -> Any:
-        labels = self._labels[factor] if factor.transform else self.column_of(factor).labels
+        labels = self._labels_of(factor)
         codes = labels.encode(pl.Series(values)) if factor.transform else values
         if len(labels) > MAX_LEVELS:
             raise too_many_levels(factor.name)

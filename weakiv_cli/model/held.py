@@ -20,7 +20,7 @@ class Held:
 
     def __init__(self, design: Design, effects: Effects | None, block: Block | None = None) -> None:
         self.design, self.effects = design, effects
-        self.block = Block.joined(design.store) if block is None else block
+        self.block = design.store.whole() if block is None else block
         self.rows = len(self.block.lines)
         self.weights = self.block.weights[0] if len(self.block.weights) else None
         self.root = None if self.weights is None else np.sqrt(self.weights)
@@ -34,7 +34,7 @@ class Held:
 
     def raw(self, sets: list[ColumnSet]) -> Array:
         """The sets' columns, dense."""
-        columns, start = np.empty((self.rows, sum(each.width for each in sets))), 0
+        columns, start = np.empty((self.rows, sum(each.width for each in sets)), order="F"), 0
         for each in sets:
             found = self.dummies(each).matrix().toarray() if each.grouping else np.c_[each.numbers(self.block)]
             columns[:, start : start + each.width] = found
@@ -46,9 +46,11 @@ class Held:
         columns = self.raw(sets)
         means = np.zeros(columns.shape[1])
         if self.design.constant and columns.size:
-            means = np.average(columns, axis=0, weights=self.weights)
+            means = columns.mean(axis=0) if self.weights is None else self.weights @ columns / self.weights.sum()
             columns -= means
-        return columns if self.root is None else columns * self.root[:, None], means
+        if self.root is not None:
+            columns *= self.root[:, None]
+        return columns, means
 
     def sets(self, *roles: str) -> list[ColumnSet]:
         return [each for role in roles for each in self.design.sets if each.role == role]

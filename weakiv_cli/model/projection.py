@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from weakiv_cli.errors import Unavailable
 from weakiv_cli.model.dummies import NormalEquations, inverse
-from weakiv_cli.model.triangle import COLLINEAR, lengths
+from weakiv_cli.model.triangle import COLLINEAR, lengths, reduced, triangular
 from weakiv_cli.numerics import Array, Codes
 from weakiv_cli.options import MAX_CROSSED
 
@@ -33,6 +33,12 @@ def _unit_columns(matrix: Any) -> tuple[Any, Array]:
     ), sizes
 
 
+def _chunks(matrix: Array) -> Iterator[slice]:
+    """Ranges of a tall matrix's rows, small enough to copy."""
+    step = max(_CELLS // (4 * matrix.shape[1] + 4), 4 * matrix.shape[1])
+    return (slice(start, start + step) for start in range(0, len(matrix), step))
+
+
 def dense(matrix: Any) -> Array:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
@@ -49,10 +55,27 @@ class Projection:
         self.C = _orthonormaliser(self.schur)
         self.N = np.empty((self.rows, 0))
         if numbers is not None and numbers.shape[1]:
-            left = self.residual(self.residual(numbers / np.maximum(lengths(numbers), 1e-300)))
-            basis, triangle, _ = linalg.qr(left, mode="economic", pivoting=True, check_finite=False)
-            self.N = np.ascontiguousarray(basis[:, np.abs(np.diag(triangle)) > COLLINEAR])
+            self.N = self._orthonormalised(numbers)
         self.rank = int((totals > 0).sum()) + self.C.shape[1] + self.N.shape[1]
+
+    def _orthonormalised(self, numbers: Array) -> Array:
+        """What the dummies leave of the numbers. They may be most of the memory in use, so they are overwritten."""
+        step = max(_CELLS // self.rows, 1)
+        for start in range(0, numbers.shape[1], step):
+            part = numbers[:, start : start + step]
+            part[:] = self.residual(self.residual(part / np.maximum(lengths(part), 1e-300)))
+        for _ in range(2):  # the second removes the rounding of the first
+            factor = triangular(np.vstack([reduced(numbers[rows].T) for rows in _chunks(numbers)]))
+            triangle, pivots = linalg.qr(factor, mode="r", pivoting=True)
+            rank = int((np.abs(np.diag(triangle)) > COLLINEAR).sum())
+            if not rank:
+                return numbers[:, :0]
+            mix = np.zeros((numbers.shape[1], rank))
+            mix[pivots[:rank]] = linalg.solve_triangular(triangle[:rank, :rank], np.eye(rank))
+            for rows in _chunks(numbers):
+                numbers[rows, :rank] = numbers[rows] @ mix
+            numbers = numbers[:, :rank]
+        return numbers
 
     @classmethod
     def on(cls, sets: list[Any], numbers: Array) -> "Projection":
@@ -142,9 +165,18 @@ class Cells(NamedTuple):
 
     def products(self, left: Projection, weights: Array, right: Projection) -> Array:
         """[F R N]' diag(weights) [F R N] of two projections."""
-        on_left, on_right = weights[:, None] * left.N, weights[:, None] * right.N
-        top = [dense(self.cross(left.dummies, weights, right.dummies)), left.dummies.T @ on_right]
-        return np.block([top, [(right.dummies.T @ on_left).T, left.N.T @ on_right]])
+        both = dense(self.cross(left.dummies, weights, right.dummies))
+        numbers = sum((left.N[rows].T * weights[rows]) @ right.N[rows] for rows in _chunks(left.N))
+        above, beside = _with_numbers(left.dummies, weights, right.N), _with_numbers(right.dummies, weights, left.N)
+        return np.block([[both, above], [beside.T, np.asarray(numbers)]])
+
+
+def _with_numbers(dummies: Any, weights: Array, numbers: Array) -> Array:
+    """dummies' diag(weights) numbers."""
+    found = np.zeros((dummies.shape[1], numbers.shape[1]))
+    for rows in _chunks(numbers) if numbers.size else ():
+        found += dummies[rows].T @ np.multiply(numbers[rows], weights[rows, None], order="C")
+    return found
 
 
 def _orthonormaliser(schur: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from weakiv_cli.errors import DataError, UsageError, count, listing, suggestion
 from weakiv_cli.model import dependence, partial
-from weakiv_cli.model.blocks import Block, Store
+from weakiv_cli.model.blocks import Store
 from weakiv_cli.model.description import Data, describe
 from weakiv_cli.model.reader import Reader
 from weakiv_cli.model.scores import ScoreCovariance
@@ -96,7 +96,7 @@ class Problem:
                 store.append(block)
             counted = sum(block.weights.sum() if spec.fweights else len(block.lines) for block in store.labels())
             keys, store = dependence.resolve(reader, store, round(counted))
-            whole = Block.joined(store)
+            whole = store.whole()
         self._data, self._lines, self._unit = dict(zip(variables, whole.values)), whole.lines, reader.source.unit
         weights = whole.weights[0] / whole.weights.mean() if len(whole.weights) else np.ones(len(whole.lines))
         self.frequency = whole.weights[0] if spec.fweights else None
