@@ -157,10 +157,10 @@ def _cautions(sample: Sample) -> list[str]:
     if sample.has_many_instruments:
         cause = f"{sample.model.K2:,} instruments the first stage is overfitted"
     elif sample.has_few_units:
-        cause = f"{sample.model._about_units} the covariance is noisy, which this simulation leaves out"
+        cause = f"{sample.model._about_units} the covariance is noisy, which calibration leaves out"
     else:
         return []
-    return [f"With {cause}, so the true sizes are likely larger. Report the set that weakiv infer recommends."]
+    return [f"With {cause}, so the t-test's true size is likely larger. Report the set that weakiv infer recommends."]
 
 
 def _calibrated(estimate: float, error: float, posterior: Array) -> Calibrated:

@@ -78,7 +78,9 @@ def estimate_table(
     names = list(names)
 
     def cells(fit: Mapping[str, Estimate] | None, name: str) -> tuple[str, str]:
-        return (significant(fit[name].coef), f"({significant(fit[name].se)})") if fit and name in fit else (NOTHING, "")
+        if fit and name in fit:
+            return significant(fit[name].coef), f"({significant(fit[name].se)})"
+        return "" if fit else NOTHING, ""
 
     lines = [[label, *(cell for name in names for cell in cells(fit, name))] for label, fit in fits.items()]
     return Table(title, [heading, *(cell for name in names for cell in (name, "(s.e.)"))], lines)

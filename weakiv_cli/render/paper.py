@@ -184,7 +184,7 @@ class _Lines:
         if names and len(", ".join(terms)) <= _LONGEST_LIST and len(terms) == number:
             return _words(key, key.capitalize(), ", ".join(names))
         if terms:
-            self.notes.append(f"{key.capitalize()}: {listing(terms, 15)}.")
+            self.notes.append(f"The {key} are {listing(terms, 15)}.")
         return Line(key, key.capitalize(), Cell(f"{number:,}" if number else "none", ", ".join(terms)))
 
     def instruments(self) -> Iterator[Line]:
@@ -196,7 +196,8 @@ class _Lines:
             yield self._listed("controls", "exog", model.exog, max(model.K1 - (model.absorbed_df or model.constant), 0))
 
     def effects(self) -> Iterator[Line]:
-        return (_words(f"effects.{name}", f"{name} effects", "Yes") for name in self.model.absorbed)
+        for name in self.model.absorbed:
+            yield _words(f"effects.{name}", f"{name.replace('^', '-by-')} effects", "Yes")
 
     def covariance(self) -> Iterator[Line]:
         yield _words("covariance", "Covariance", _covariance(self.model))
@@ -239,7 +240,7 @@ def _words(key: str, label: str, text: str) -> Line:
 
 def _covariance(model: Model) -> str:
     if model.vcov == "cluster":
-        return f"by {', '.join(model.cluster_counts)}"
+        return f"cluster ({', '.join(model.cluster_counts)})"
     return {"hac": "HAC", "dkraay": "Driscoll-Kraay", "cluster-hac": "cluster, HAC"}.get(model.vcov, model.vcov)
 
 

@@ -59,7 +59,7 @@ class TwoStep(Test):
         least = max(question.level - question.distortion, 0)
         return (
             f"Two-step (Andrews 2018) is {' or '.join(sorted(chosen))} here, with a distortion cut-off of {cutoffs}. "
-            f"It covers at least {100 * least:.4g}%, not {100 * question.level:.4g}%."
+            f"In large samples it covers at least {100 * least:.4g}%, not {100 * question.level:.4g}%."
         )
 
 
