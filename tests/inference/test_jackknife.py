@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import weakiv_cli
-from tests.support import ends
+from tests.support import ends, sample
 from weakiv_cli.experiments.judges import Judges
 from weakiv_cli.inference.question import Question
 from weakiv_cli.inference.result import inference_of
@@ -124,3 +124,10 @@ def test_where_the_jackknife_cannot_serve_the_usual_set_stays_with_a_warning():
 
 def test_a_criterion_brings_back_the_usual_verdict():
     assert weakiv_cli.test(cases(), formula=FORMULA, bias=0.1).verdict.statistic == "gmin"
+
+
+def test_a_regressor_with_an_exact_first_stage_still_counts_as_a_second_one():
+    frame = sample().with_columns(d2=pl.col("z3") - pl.col("d1"))
+    result = weakiv_cli.test(frame, y="y", endog="d1,d2", instruments="z1,z2,z3", cluster="firm", method="ujive")
+    assert (result.many_instruments, result.model.exact) == (None, ("d2",))
+    assert "one endogenous regressor" in result.unavailable["many_instruments"]

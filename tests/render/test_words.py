@@ -42,7 +42,7 @@ def test_few_clusters_name_the_set_and_the_reason_and_mark_the_others():
     assert "valid" not in text
     assert re.search(r"CLR .*likely too short", text)
     assert "CLR (likely too short)" in [label.get_text() for label in result.plot().legends[0].get_texts()]
-    assert "true sizes are likely larger" in result.calibrate.warnings[-1]
+    assert "true size is likely larger" in result.calibrate.warnings[-1]
     assert "two-step" not in str(result.calibrate).lower()
 
 

@@ -93,7 +93,7 @@ class Sample:
     def leave_out(self) -> "LeaveOut":
         """The sums behind the jackknife methods."""
         dependence = self.summary.dependence
-        if self.model.n > 1:
+        if self.rows.design.widths["endog"] > 1:  # as typed: the held rows know no reduced model
             raise Unavailable("The jackknife methods are for one endogenous regressor.")
         if dependence.has_kernel or len(dependence.ways) > 1:
             raise Unavailable(

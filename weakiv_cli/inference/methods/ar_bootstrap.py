@@ -54,15 +54,21 @@ class Bootstrap(Test):
     def reference(self) -> str:
         return f"{self.reps:,} draws"
 
-    @cached_property
-    def _draws(self) -> Array:
-        """The data's [p, P], and then each draw's."""
-        summary, reps = self.summary, self.reps
+    def check(self) -> None:
+        """Raise the reason, if this sample has no bootstrap."""
+        summary = self.summary
         if summary.dependence.has_kernel or len(summary.dependence.ways) > 1:
             raise Unavailable(
                 "The wild bootstrap flips independent rows or clusters. Use --robust or one-way --cluster."
             )
         summary.invertible(summary.S.blocks[0, 0])
+        summary.invertible(summary.W.of(summary.generic))
+
+    @cached_property
+    def _draws(self) -> Array:
+        """The data's [p, P], and then each draw's."""
+        self.check()
+        summary, reps = self.summary, self.reps
         sums, rng, done = np.zeros((summary.coef.size, reps)), np.random.default_rng(self.analysis.question.seed), 0
         step = max(_CELLS // reps, 1)
         for block, copies in self._unit_scores():

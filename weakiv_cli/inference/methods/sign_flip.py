@@ -147,9 +147,11 @@ class SignFlip(Test):
 
     def remark(self) -> str:
         remark = "The sign-flip test is weakiv's own, checked by simulation and not proved."
-        if self.summary.dependence.has_kernel or len(self.summary.dependence.ways) > 1 or self.summary.n > 1:
+        if self.summary.n > 1 or self.analysis.leans_on_jackknife or self.analysis.question.bootstrap:
             return remark
-        if min(self.summary.dependence.ways, default=np.inf) <= self.summary.K2 or self.analysis.question.bootstrap:
+        try:
+            self.analysis.method("ar_bootstrap").check()
+        except Unavailable:
             return remark
         return f"{remark} For a published relative, add --bootstrap 999."
 
