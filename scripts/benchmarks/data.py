@@ -31,7 +31,9 @@ def movers(rng: np.random.Generator) -> pl.DataFrame:
 
 def dated(rng: np.random.Generator) -> pl.DataFrame:
     """The base file as a panel, with `time` counting each cluster's rows, and a dummy that is 1 in a 50th of them."""
-    blocks = Synthetic(2_000_000, 10, 1, 10.0, 0.5, 1.0, 7, False, 1000, 1).blocks()
+    blocks = Synthetic(
+        nobs=2_000_000, K2=10, n=1, concentration=10, rho=0.5, controls=7, clusters=1000, seed=1
+    ).blocks()
     frame = pl.concat(pl.DataFrame(block) for block in blocks)
     rare = pl.Series(rng.random(frame.height) < 0.02).cast(pl.Int8)
     return frame.with_columns(time=pl.int_range(pl.len()).over("cluster"), rare=rare)

@@ -25,14 +25,21 @@ def estimator(settings: Settings, estimators: Sequence[Estimator], wald_level: f
         gmin = (finite or case.limit.stage).gmin
         for name in estimators:
             error, wald, _ = case.model.fit(name)
-            is_tsls = name == "tsls" or (name, K2) == ("btsls", 2)
-            moments = K2 - n if is_tsls else 2 if name == "fuller" or (name, K2) == ("btsls", 1) else 0
-            statistics = partial(_statistics, moments=moments, rho=rho, n=n, critical=chdtri(n, wald_level))
+            statistics = partial(
+                _statistics, moments=_finite_moments(name, K2, n), rho=rho, n=n, critical=chdtri(n, wald_level)
+            )
             figures = measure(statistics, error, wald, ols, gmin)
             rows.append({"estimator": name, **case.inputs, **figures, **_many_instruments(case, name)})
             if densities:
                 curves.append(_densities(error, wald, n))
     return Experiment("estimator", rows, curves)
+
+
+def _finite_moments(estimator: str, K2: int, n: int) -> int:
+    """How many the estimator has, as far as the second. BTSLS is TSLS at K2 = 2, and has k < 0 at K2 = 1."""
+    if estimator == "tsls" or (estimator, K2) == ("btsls", 2):
+        return K2 - n
+    return 2 if estimator == "fuller" or (estimator, K2) == ("btsls", 1) else 0
 
 
 def _statistics(

@@ -98,7 +98,7 @@ def check_rho(rho: float) -> None:
 def measure(statistics: Callable[..., Mapping[str, Any]], *samples: Array) -> dict[str, float | None]:
     """Statistics of all the draws, with standard errors from their spread over the independent replicates."""
     pooled = statistics(*samples)
-    parts = [statistics(*(part[i] for part in (s.reshape(REPLICATES, -1) for s in samples))) for i in range(REPLICATES)]
+    parts = [statistics(*replicate) for replicate in zip(*(each.reshape(REPLICATES, -1) for each in samples))]
     row: dict[str, float | None] = {}
     for name, value in pooled.items():
         values = [part[name] for part in parts if part[name] is not None]

@@ -58,6 +58,10 @@ class ColumnSet:
         return self.column_of[self.grouping(block)]
 
 
+def names_in(sets: list[ColumnSet], role: str) -> list[str]:
+    return [name for each in sets if each.role == role for name in each.names]
+
+
 def _with_size(term: str, sets: list[ColumnSet]) -> str:
     width, first = sum(each.width for each in sets), sets[0]
     if width == 1:
@@ -91,7 +95,7 @@ class Design:
 
     @cached_property
     def names(self) -> dict[str, list[str]]:
-        return {role: [name for each in self.sets if each.role == role for name in each.names] for role in ORDER}
+        return {role: names_in(self.sets, role) for role in ORDER}
 
     def terms(self, role: str) -> list[str]:
         """A role's terms, with the number of levels of a category and of columns of anything wider than one."""
@@ -148,8 +152,11 @@ class Design:
         exogenous = coding.Spanned(self.constant)
         spans = {"exog": exogenous, "instruments": exogenous}
         spans |= {role: coding.Spanned(self.constant or self.equation.plain) for role in ("endog", "y")}
-        roles = self.equation.roles
-        return [each for role in ORDER for term in roles[role] for each in self._sets_of(role, term, spans[role])]
+        sets: list[ColumnSet] = []
+        for role in ORDER:
+            for term in self.equation.roles[role]:
+                sets += self._sets_of(role, term, spans[role])
+        return sets
 
     def _sets_of(self, role: str, term: Term, spanned: coding.Spanned) -> Iterator[ColumnSet]:
         categories = [f for f in term.factors if f in self._evaluation.categories and f not in self._trends]

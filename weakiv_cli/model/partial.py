@@ -139,7 +139,15 @@ def partial_out(columns: Columns) -> Partialled:
         origin=origin,
         unit=unit,
         no_outcome=no_outcome,
-        basis=_basis(columns, labels, chosen, np.vstack([transform[z], transform[x]]), R[x, z.stop :], R[x, x], mix),
+        basis=_basis(
+            columns,
+            labels,
+            chosen,
+            both=np.vstack([transform[z], transform[x]]),
+            on_X=R[x, z.stop :],
+            R_X=R[x, x],
+            mix=mix,
+        ),
         exact=[labels[i] for i in exact],
         reduced=_reduced(columns, labels, chosen, exact) if exact else None,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class Reader:
         self.warnings += equation.warnings
         grouped = [*equation.clusters, *(effect.columns for effect in equation.effects)]
         grouped += [(self.panel,)] if self.panel and spec.has_kernel else []
-        self.keys = [self.column(name, "key") for name in dict.fromkeys(name for names in grouped for name in names)]
+        self.keys = [self.column(name, "key") for name in dict.fromkeys(chain(*grouped))]
         self.robust = spec.robust or bool(spec.pweights)
         self.only: tuple[Name, Any] | None = None  # a column, and a function from its raw values to the rows to keep
         self._selection = None

@@ -19,7 +19,7 @@ from weakiv_cli.model import dependence, partial
 from weakiv_cli.model.absorb import compact
 from weakiv_cli.model.dependence import Keys
 from weakiv_cli.model.effects import Effects
-from weakiv_cli.model.expansion import ColumnSet, Design
+from weakiv_cli.model.expansion import ColumnSet, Design, names_in
 from weakiv_cli.model.held import Held
 from weakiv_cli.model.partial import Columns, Partialled
 from weakiv_cli.model.passes import Piece, Rows, Scores, Watch
@@ -78,16 +78,18 @@ class Engine:
         among = np.repeat(is_dummies, [each.width for each in sets])
         order = np.r_[np.arange(first), first + np.argsort(np.argsort(~among, kind="stable"))]
         sizes = np.r_[np.maximum(projection.sizes, 1e-290), yardsticks][order]
-        swept_rank = projection.rank - projection.C.shape[1] + _rank(factor[:, :first])
+        absorbed = effects.df if effects else 0
+        if self.swept:
+            absorbed = projection.rank - projection.C.shape[1] + _rank(factor[:, :first])
         columns = Columns(
             factor=factor[:, order] * sizes,
             yardsticks=sizes,
             noise=np.r_[np.zeros(size), noise * np.sqrt(weight) / yardsticks][order],
             shift=np.r_[np.zeros(size), means][order],
-            names={role: [n for each in sets if each.role == role for n in each.names] for role in design.widths},
+            names={role: names_in(sets, role) for role in design.widths},
             constant=constant,
             rows=self._rows,
-            absorbed=swept_rank if self.swept else effects.df if effects else 0,
+            absorbed=absorbed,
             hidden=first - constant,
         )
         fit = partial.partial_out(columns).on(combinations[:, order] * sizes)
@@ -124,7 +126,7 @@ class Engine:
         size = min(K2, len(values))
         self.N = np.c_[basis[:, :size], partialled * yardsticks]
         below = triangular(residuals) * yardsticks
-        names = {role: [name for each in held.sets(role) for name in each.names] for role in ("endog", "y")}
+        names = {role: names_in(design.sets, role) for role in ("endog", "y")}
         columns = Columns(
             factor=np.block(
                 [[np.eye(size), (values[:, None] * mixes * yardsticks)[:size]], [np.zeros((len(below), size)), below]]

@@ -46,7 +46,15 @@ class Projections:
         """For each value of parameter j: the least statistic that its row of starts reaches, and where."""
         problem, starts = self._problem, np.where(np.arange(self._problem.p) == j, values[:, None, None], starts)
         objective = objectives.s_statistic(problem) if test == "s" else objectives.k_statistic(problem, j)
-        minima = descend(objective, starts.reshape(-1, problem.p), j, 1e-8, floor, starts.shape[1], _ITERATIONS)
+        minima = descend(
+            objective,
+            starts.reshape(-1, problem.p),
+            fixed=j,
+            tolerance=1e-8,
+            floor=floor,
+            group=starts.shape[1],
+            iterations=_ITERATIONS,
+        )
         reached = minima.values.reshape(len(values), -1)
         return reached.min(axis=1), minima.points.reshape(starts.shape)[range(len(values)), reached.argmin(axis=1)]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from importlib import import_module
+from itertools import chain
 
 from weakiv_cli.errors import UsageError
 from weakiv_cli.formats.source import Name
@@ -29,7 +30,7 @@ def resolve(spec: Spec, header: Header, taken: Collection[Name], with_roles: boo
     elif spec.has_roles:
         equation = roles.from_flags(spec, header)
     else:
-        grouped = [column for columns in [*clusters, *(effect.columns for effect in effects)] for column in columns]
+        grouped = chain(*clusters, *(effect.columns for effect in effects))
         equation = roles.from_header(header, [*taken, *grouped])
     if clusters and equation.clusters and set(clusters) != set(equation.clusters):
         raise UsageError("The formula and --cluster give different clusters. Give them once.")

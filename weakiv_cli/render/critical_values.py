@@ -18,7 +18,9 @@ def label(row: Row) -> str:
 
 
 def decision(weak: bool | None) -> str:
-    return NOTHING if weak is None else "weak" if weak else "not weak"
+    if weak is None:
+        return NOTHING
+    return "weak" if weak else "not weak"
 
 
 def bare(row: Row) -> str:

@@ -54,7 +54,9 @@ def significant(value: float | None, digits: int = 4) -> str:
 
 
 def p_value(value: float | None) -> str:
-    return NOTHING if value is None else "<0.0001" if value < 0.0001 else f"{value:.4f}"
+    if value is None:
+        return NOTHING
+    return "<0.0001" if value < 0.0001 else f"{value:.4f}"
 
 
 def chi_square(name: str, test: Any) -> str:
@@ -63,7 +65,9 @@ def chi_square(name: str, test: Any) -> str:
 
 def percent(value: float | None, decimals: int | None = None) -> str:
     """A tolerance or level as it was typed, or a rate with a set number of decimals."""
-    return NOTHING if value is None else f"{100 * value:.6g}%" if decimals is None else f"{value:.{decimals}%}"
+    if value is None:
+        return NOTHING
+    return f"{100 * value:.6g}%" if decimals is None else f"{value:.{decimals}%}"
 
 
 def intervals(pieces: Sequence[tuple[float, float]] | None) -> str:

@@ -9,6 +9,17 @@ from weakiv_cli.render.document import NOTHING, Document, Table, Text, fixed
 
 _INPUTS = {"estimator": "Estimator", "n": "n", "K2": "K2", "rho": "rho", "concentration": "Conc.", "beta": "beta"}
 _AFTER = {"": "all", "_m1": "m1", "_m2": "m2"}
+
+
+def _after_pretests(figure: str) -> dict[str, str]:
+    """The headings of one figure, for each estimator and each pre-test."""
+    return {
+        f"{name}_{figure}{suffix}": after if suffix else f"{ESTIMATOR_NAMES[name]} {after}"
+        for name in ("liml", "fuller")
+        for suffix, after in _AFTER.items()
+    }
+
+
 _TABLES: dict[str, dict[str, dict[str, str]]] = {
     "estimator": {
         "Bias and size": {"bias": "Bias", "relative_bias": "Rel. bias", "sd": "S.d.", "wald_size": "Wald size"},
@@ -37,18 +48,11 @@ _TABLES: dict[str, dict[str, dict[str, str]]] = {
             "fuller_rmse": "RMSE",
             "fuller_rmse_conditional": "RMSE after m2",
         },
-        **{
-            f"{title}, in all draws and in those that pass m1 or m2": {
-                f"{name}_{key}{suffix}": f"{ESTIMATOR_NAMES[name]} {after}" if not suffix else after
-                for name in ("liml", "fuller")
-                for suffix, after in _AFTER.items()
-            }
-            for key, title in (
-                ("median_bias", "Median bias"),
-                ("error_q95", "95% quantile of the absolute error"),
-                ("size", "Wald size"),
-            )
-        },
+        "Median bias, in all draws and in those that pass m1 or m2": _after_pretests("median_bias"),
+        "95% quantile of the absolute error, in all draws and in those that pass m1 or m2": _after_pretests(
+            "error_q95"
+        ),
+        "Wald size, in all draws and in those that pass m1 or m2": _after_pretests("size"),
     },
 }
 

@@ -82,7 +82,10 @@ def estimate_table(
             return significant(fit[name].coef), f"({significant(fit[name].se)})"
         return "" if fit else NOTHING, ""
 
-    lines = [[label, *(cell for name in names for cell in cells(fit, name))] for label, fit in fits.items()]
+    def line(label: str, fit: Mapping[str, Estimate] | None) -> list[str]:
+        return [label, *(cell for name in names for cell in cells(fit, name))]
+
+    lines = [line(label, fit) for label, fit in fits.items()]
     return Table(title, [heading, *(cell for name in names for cell in (name, "(s.e.)"))], lines)
 
 

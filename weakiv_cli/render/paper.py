@@ -250,11 +250,9 @@ def paper(result: Comparison) -> Paper:
     for name in result._layout.rows:
         found = [{line.key: line for line in each.of(name)} if each else {} for each in columns]
         lines = {key: line for each in found for key, line in each.items()}
+        blanks = [Cell("No", "No") if column and name == "effects" else Cell() for column in columns]
         for key in sorted(lines, key=lambda key: key in ("critical_value", "set.method")):
-            blank = Cell("No", "No") if name == "effects" else Cell()
-            cells = [
-                each[key].cell if key in each else blank if column else Cell() for each, column in zip(found, columns)
-            ]
+            cells = [each[key].cell if key in each else blank for each, blank in zip(found, blanks)]
             rows.setdefault(key, Row(key, lines[key].label, cells, _SECTIONS.get(name, 0)))
     for cells in [row.cells for row in rows.values()][:1]:
         cells[:] = [cell if column else Cell(NOTHING) for cell, column in zip(cells, columns)]

@@ -4,7 +4,7 @@ import io
 import os
 from collections.abc import Iterator
 from html import escape
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
@@ -73,11 +73,15 @@ def _typeset(cell: Cell) -> str:
     return cell.text.replace("-", "\N{MINUS SIGN}").replace("inf", "\N{INFINITY}").replace(" U ", " \N{UNION} ")
 
 
+def _texts(row: list[Cell]) -> list[str]:
+    return [printable(cell.text) + cell.stars for cell in row]
+
+
 def _plain(table: Paper) -> str:
     """A table that is too wide for a screen comes in parts."""
-    sections = [table.headers, *([[c.text + c.stars for c in row] for row in rows] for rows in _sections(table))]
-    sections = [[list(map(printable, row)) for row in rows] for rows in sections]
-    widths = [max(map(len, column)) for column in zip(*(row for rows in sections for row in rows))]
+    sections = [[list(map(printable, row)) for row in table.headers]]
+    sections += [list(map(_texts, rows)) for rows in _sections(table)]
+    widths = [max(map(len, column)) for column in zip(*chain(*sections))]
     parts: list[list[int]] = [[]]
     for column in range(1, len(widths)):
         if parts[-1] and widths[0] + sum(widths[i] + 2 for i in [*parts[-1], column]) > 120:
@@ -97,7 +101,7 @@ def _plain(table: Paper) -> str:
 def _markdown(table: Paper) -> str:
     numbers, *titles, outcomes = table.headers
     header = [" ".join(parts).strip() for parts in zip(numbers, *titles)]
-    rows = [outcomes, *([cell.text + cell.stars for cell in row] for rows in _sections(table) for row in rows)]
+    rows = [outcomes, *map(_texts, chain(*_sections(table)))]
     rule = "| :--- " + "| :---: " * (len(header) - 1) + "|\n"
     notes = writers.markdown_text(" ".join(table.notes))
     return writers.markdown_row(header) + rule + "".join(map(writers.markdown_row, rows)) + f"\n{notes}\n"

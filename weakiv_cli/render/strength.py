@@ -331,8 +331,8 @@ def records(result: Strength) -> list[dict[str, Any]]:
             blocks.append((name, block.statistic, getattr(block, "tests", [block])))
     if result.verdict:
         blocks.insert(0, ("verdict", result.verdict.value, [result.verdict]))
-    return [
-        {"test": name, "statistic": value, **{key: getattr(test, key, None) for key in keys}}
-        for name, value, tests in blocks
-        for test in tests
-    ]
+    found = []
+    for name, value, tests in blocks:
+        for test in tests:
+            found.append({"test": name, "statistic": value} | {key: getattr(test, key, None) for key in keys})
+    return found

@@ -169,5 +169,7 @@ def _flatten(value: Any, path: str) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, list) and value:
         for index, item in enumerate(value):
             yield from _flatten(item, f"{path}[{index}]")
+    elif value == []:
+        yield path, "[]"
     else:
-        yield path, "[]" if value == [] else None if value == {} else value
+        yield path, None if value == {} else value

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any, Literal
 
 from weakiv_cli import options, progress
@@ -62,7 +63,15 @@ def row(
 ) -> Row:
     """The row for one case, defined or not."""
     level = family.wald_level if family.criterion == "size" else None
-    blank = Row(family.estimator, family.criterion, family.n, K2, tolerance, alpha, level)
+    blank = Row(
+        estimator=family.estimator,
+        criterion=family.criterion,
+        n=family.n,
+        K2=K2,
+        tolerance=tolerance,
+        alpha=alpha,
+        wald_level=level,
+    )
     heuristic = heuristic and family[:3] == ("tsls", "bias", 1) and K2 == 1
     if not heuristic and (reason := family.undefined(K2)):
         return replace(blank, reason=reason)
@@ -82,7 +91,9 @@ def row(
         cell = lookup.cell(family, K2, tolerance, alpha)
     except Unavailable as error:
         return replace(blank, reason=str(error))
-    note = _HEURISTIC if heuristic else _MEDIAN if family.median else None
+    note = _MEDIAN if family.median else None
+    if heuristic:
+        note = _HEURISTIC
     return replace(blank, **cell._asdict(), method="exact" if family.exact else "monte-carlo", note=note)
 
 
@@ -130,7 +141,7 @@ def table(
     tolerances = [options.check_probability(f"--{criterion}", tolerance) for tolerance in dict.fromkeys(tolerances)]
     options.check_probability("--alpha", alpha)
     options.check_probability("--wald-level", wald_level)
-    cases = [(Family(name, criterion, n, wald_level), K2) for name in estimators for n in ns for K2 in K2s]
+    cases = [(Family(name, criterion, n, wald_level), K2) for name, n, K2 in product(estimators, ns, K2s)]
     if len(cases) > options.MAX_SIMULATED_CURVES and not worst_case:
         _check_simulations(cases)
     wanted = [(family, K2, tolerance) for family, K2 in cases for tolerance in tolerances]

@@ -19,19 +19,17 @@ _SYMBOLS = {"K2": "K\u2082", "n": "n", "rho": "\u03c1", "concentration": "\u03bc
 _CONCENTRATION = f"Concentration per instrument, {_SYMBOLS['concentration']}"
 
 
+def _label(key: str, value: Any) -> str:
+    if key == "estimator":
+        return ESTIMATOR_NAMES[value]
+    return percent(value) if key == "tolerance" else f"{_SYMBOLS[key]} = {value:g}"
+
+
 def _groups(rows: Rows, keys: Sequence[str]) -> dict[str, list[Mapping[str, Any]]]:
     """The rows by these keys, under a label for each group."""
     groups: dict[str, list[Mapping[str, Any]]] = {}
     for row in rows:
-        parts = (
-            ESTIMATOR_NAMES[row[key]]
-            if key == "estimator"
-            else percent(row[key])
-            if key == "tolerance"
-            else f"{_SYMBOLS[key]} = {row[key]:g}"
-            for key in keys
-        )
-        groups.setdefault(", ".join(parts), []).append(row)
+        groups.setdefault(", ".join(_label(key, row[key]) for key in keys), []).append(row)
     return groups
 
 

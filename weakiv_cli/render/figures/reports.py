@@ -106,7 +106,7 @@ def comparison(result: Comparison) -> Figure:
         rows = {row: each for row, each in enumerate(found) if each and name in each.sets}
         bars = [(row - 0.15, "Wald interval", each.sets[name].get("wald")) for row, each in rows.items()]
         bars += [(row + 0.15, "Robust set", each.sets[name].get(each.recommended or "")) for row, each in rows.items()]
-        ends = [end for _, _, pieces in bars for piece in pieces or () for end in piece if np.isfinite(end)] or [-1, 1]
+        ends = [end for _, _, pieces in bars for end in np.ravel(pieces or ()) if np.isfinite(end)] or [-1, 1]
         low, high = min(ends) - 0.12 * np.ptp(ends), max(ends) + 0.12 * np.ptp(ends)
         for height, label, pieces in bars:
             colour = canvas.COLOURS[0] if label == "Robust set" else "0.55"
