@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import weakiv_cli
-from tests.support import partialled, residual, sample
+from tests.support import ROOT, partialled, residual, sample
 from weakiv_cli.inference import simulated
 from weakiv_cli.inference.analysis import Analysis
 from weakiv_cli.inference.question import Question
@@ -81,3 +81,12 @@ def test_gmmf_is_its_definition_and_tsls_under_homoskedasticity():
     assert [t.critical_value for t in plain.gmmf.tests] == pytest.approx(
         [t.critical_value for t in plain.effective_F.tests[:4]]
     )
+
+
+def test_every_method_that_is_asked_for_is_in_the_figure():
+    asked = "bonferroni,two_step,unbiased,gmmf"
+    result = weakiv_cli.infer(
+        ROOT / "examples" / "card.csv", formula="lwage (educ = nearc*)", method=asked, signs="+,+"
+    )
+    labels = {label.get_text() for label in result.plot().axes[0].get_yticklabels()}
+    assert {"Bonferroni set", "Two-step set", "Unbiased estimate", "GMMf estimate"} <= labels

@@ -12,10 +12,11 @@ from weakiv_cli.numerics import Array
 
 
 class Profile(NamedTuple):
-    """Each test's p-value at each value of one coefficient."""
+    """Each test's p-value at each value of one coefficient. `marks` are sets with no curve, and estimates."""
 
     values: Array
     p_values: dict[str, Array]
+    marks: tuple[tuple[str, ConfidenceSet], ...] = ()
 
 
 class Region(NamedTuple):
@@ -38,7 +39,8 @@ def profile(
     low, high = min(ends) - margin, max(ends) + margin
     inside = [np.linspace(max(a, low), min(b, high), 11) for a, b in pieces if a < high and b > low]
     values = np.unique(np.concatenate([np.linspace(low, high, 161), *inside]))
-    return Profile(values, {name: p_value(values) for name, p_value in tests.items()})
+    marks = tuple((key, each) for key, each in sets.items() if each is not None and key not in tests)
+    return Profile(values, {name: p_value(values) for name, p_value in tests.items()}, marks)
 
 
 def region(summary: Summary, p_values: Callable[[Array], Array], first: Profile, second: Profile) -> Region:

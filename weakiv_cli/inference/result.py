@@ -25,6 +25,7 @@ from weakiv_cli.strength.redundancy import SubsetTest
 from weakiv_cli.strength.verdict import Verdict, decide, jackknife_warnings
 
 T = TypeVar("T")
+Estimates = dict[str, dict[str, Estimate] | None]
 Sets = dict[str, dict[str, ConfidenceSet | None]]
 
 
@@ -56,8 +57,8 @@ class Inference(Drawable):
     strong: tuple[str, ...]
     fuller: float
     small: bool
-    estimates: dict[str, dict[str, Estimate] | None]
-    controls: dict[str, dict[str, Estimate] | None]
+    estimates: Estimates
+    controls: Estimates
     reduced_form: ReducedForm | None
     overid: ChiSquareTest | None
     endogeneity: ChiSquareTest | None
@@ -115,6 +116,7 @@ def infer(sample: Sample, question: Question) -> Inference:
     warnings = [*invalid, *sample.warnings, *analysis.warnings, *jackknife_warnings(analysis.assessment)]
     if not analysis.leans_on_jackknife:
         warnings += analysis.summary.troubles(reasons.values())
+    curves = partial(_curves, analysis, estimates, sets, choice)
     return Inference(
         model=sample.described,
         level=question.level,
@@ -137,7 +139,7 @@ def infer(sample: Sample, question: Question) -> Inference:
         _invalid=tuple(invalid),
         _methods={method.key: _presented(analysis, method, choice, tests) for method in chosen},
         _asked=question.method,
-        _curves=_curves(analysis, sets, choice) if question.plot else partial(_curves, analysis, sets, choice),
+        _curves=curves() if question.plot else curves,
     )
 
 
@@ -213,7 +215,7 @@ def _presented(analysis: Analysis, method: Method, choice: Recommendation | None
     )
 
 
-def _curves(analysis: Analysis, sets: Sets, choice: Recommendation | None) -> Curves:
+def _curves(analysis: Analysis, estimates: Estimates, sets: Sets, choice: Recommendation | None) -> Curves:
     """Every method has kept what it needs, so this reads no row."""
     found = {}
     for j, name in enumerate(analysis.names):
@@ -223,9 +225,11 @@ def _curves(analysis: Analysis, sets: Sets, choice: Recommendation | None) -> Cu
             centre = analysis.estimates("ujive" if "jackknife" in drawn else "tsls")[name].coef
         except Unavailable:
             centre = float(analysis.summary.origin[j])
-        found[name] = profiles.profile(
-            {key: sets[name][key] for key in drawn}, centre, float(analysis.summary.unit[j]), drawn
-        )
+        shown = {key: each for key, each in sets[name].items() if key in drawn or key in analysis.question.method}
+        for key, fit in estimates.items():
+            if fit and key in analysis.question.method:
+                shown[key] = ConfidenceSet([(fit[name].coef, fit[name].coef)])
+        found[name] = profiles.profile(shown, centre, float(analysis.summary.unit[j]), drawn)
     if len(found) != 2 or choice is None:
         return Curves(found, None)
     return Curves(found, profiles.region(analysis.summary, analysis.method(choice.key).joint_p_values, *found.values()))

@@ -31,17 +31,21 @@ def _profile(
     """p-value curves, with each set as a bar below them. An arrow means that a set goes on."""
     others = [kind for kind in profile.p_values if kind not in _ORDER]
     low, high = profile.values[0], profile.values[-1]
-    heights = [-0.07 * (row + 1) for row in range(len(profile.p_values))]
+    heights = [-0.07 * (row + 1) for row in range(len(profile.p_values) + len(profile.marks))]
+    names = {kind: label.partition(" (")[0] for kind, label in labels.items()}
+    rows = [f"{names[kind]} set" for kind in profile.p_values]
     for height, (kind, p_values) in zip(heights, profile.p_values.items()):
         look = canvas.line(_ORDER[kind] if kind in _ORDER else 4 + others.index(kind))
         axes.plot(profile.values, p_values, label=labels[kind], **look)
         _bars(axes, sets[kind] or (), height, low, high, look["color"])
+    for height, (kind, pieces) in zip(heights[len(rows) :], profile.marks):
+        rows.append(f"{names[kind]} {'set' if kind in sets else 'estimate'}")
+        _bars(axes, pieces, height, low, high, "0.3")
+        if kind not in sets:
+            axes.plot(pieces[0][0], height, "ko", markersize=4)
     axes.axhline(1 - level, **canvas.GUIDE)
     ticks = [0, 0.25, 0.5, 0.75, 1]
-    axes.set_yticks(
-        ticks + heights,
-        [*(f"{tick:g}" for tick in ticks), *(f"{labels[kind].partition(' (')[0]} set" for kind in profile.p_values)],
-    )
+    axes.set_yticks(ticks + heights, [*(f"{tick:g}" for tick in ticks), *rows])
     for label in axes.get_yticklabels()[len(ticks) :]:
         label.set_fontsize(8)
     axes.set(xlim=(low, high), ylim=(min(heights, default=0) - 0.06, 1.03), xlabel=printable(name), ylabel="p-value")
@@ -83,7 +87,9 @@ def inference(result: Inference, stacked: bool = False) -> Figure:
     labels = {
         key: f"{each.label} ({marks[key]})" if marks[key] else each.label for key, each in result._methods.items()
     }
-    figure, panels = canvas.panels(len(profiles) + (region is not None), 1 if stacked else 3, 3.6)
+    bars = max(len(each.p_values) + len(each.marks) for each in profiles.values())
+    height = 3.6 + 0.3 * max(bars - 5, 0)
+    figure, panels = canvas.panels(len(profiles) + (region is not None), 1 if stacked else 3, height)
     for axes, (name, profile) in zip(panels, profiles.items()):
         _profile(axes, f"Coefficient on {name}", profile, result.sets[name], result.level, labels)
         axes.set_title(f"p-values and {percent(result.level)} confidence sets")
