@@ -68,3 +68,11 @@ def test_cue_is_the_global_minimum_of_its_definition(n, seed, options):
     found = np.array(column(weakiv_cli.infer(frame, **options), "cue"))
     starts = np.random.default_rng(0).standard_cauchy((10, n))
     assert objective(found) <= min(optimize.minimize(objective, start).fun for start in starts) + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_cue_is_found_to_full_precision_whatever_the_basis_of_the_instruments(seed):
+    frame = sample(seed, 200, 1, 3, strength=0.5, spread=0.8)
+    mixed = frame.with_columns(z1=frame["z1"] + 3 * frame["z2"], z3=frame["z3"] - frame["z1"])
+    found = [column(weakiv_cli.infer(each, robust=True), "cue") for each in (frame, mixed)]
+    assert found[1] == pytest.approx(found[0], rel=1e-11)

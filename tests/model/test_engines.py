@@ -30,7 +30,7 @@ def test_the_two_engines_agree(formula, options, monkeypatch):
     expected = both(FRAME, formula=formula, **options)
     monkeypatch.setattr(sampling, "_wants_sparse", lambda *_: True)
     found = both(FRAME, formula=formula, **options)
-    assert_same(expected, found, 1e-8, without=["cue", "cutoff", "lewis_mertens/tests"])
+    assert_same(expected, found, 1e-8, without=["cutoff", "lewis_mertens/tests"])
     assert found["test"]["model"] == {
         **expected["test"]["model"],
         "effective_clusters": pytest.approx(expected["test"]["model"]["effective_clusters"]),

@@ -66,6 +66,9 @@ def _descend(coef: Array, covariance: Blocks, bases: Array, points: Array) -> tu
         steps[moved], gains[moved] = new_steps[better], new_gains[better]
         steps[stuck] /= 4
         gains[stuck] /= 4
+    # A step of 1e-8 gains less than rounding can show, but it still corrects the direction's later digits.
+    last = np.linalg.norm(steps, axis=1) < 1e-6
+    points[last] += steps[last]
     return values, points
 
 
