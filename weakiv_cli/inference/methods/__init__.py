@@ -25,11 +25,12 @@ def load(key: str) -> Any:
 
 def keys(texts: Iterable[str]) -> tuple[str, ...]:
     """The keys in comma lists."""
-    known = {key.lower(): key for key in (*USUAL, *ON_REQUEST, *BLOCKS)} | {"bootstrap": "ar_bootstrap"}
+    choices = (*USUAL, *ON_REQUEST, *BLOCKS)
+    known = {key.lower(): key for key in choices} | {"bootstrap": "ar_bootstrap"}
     names = [name.strip().lower().replace("-", "_") for text in texts for name in text.split(",")]
     for name in names:
         if name not in known:
             raise UsageError(
-                f"--method: there is no {name!r}.{suggestion(name, known)} There are: {', '.join(known.values())}."
+                f"--method: there is no {name!r}.{suggestion(name, known)} There are: {', '.join(choices)}."
             )
     return tuple(dict.fromkeys(known[name] for name in names))
